@@ -1,0 +1,1 @@
+"""Ready diagrams, loadable by name."""

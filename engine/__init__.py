@@ -1,0 +1,1 @@
+"""Diagram data, equations, compilation, solvers and analyses."""

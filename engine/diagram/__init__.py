@@ -1,0 +1,1 @@
+"""A diagram as plain, immutable data."""

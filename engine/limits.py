@@ -1,0 +1,48 @@
+"""Stated limits, set well above real use, so that a runaway input is refused at once."""
+
+import os
+from dataclasses import dataclass
+
+from ergatic.engine.errors import ErgaticError, Place
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A largest count of something, which an environment variable can raise."""
+
+    variable: str
+    default: int
+    counts: str
+
+    @property
+    def value(self) -> int:
+        text = os.environ.get(self.variable)
+        try:
+            return self.default if text is None else int(float(text))
+        except (ValueError, OverflowError):
+            raise ErgaticError(f"{self.variable} must be a number, not '{text}'.") from None
+
+    def error(self, subject: str, place: Place | None = None) -> ErgaticError:
+        return ErgaticError(
+            f"{subject} is past the limit of {self.value:,} {self.counts}. "
+            f"To raise the limit, set the environment variable {self.variable}.",
+            place,
+        )
+
+    def check(self, amount: float, subject: str, place: Place | None = None) -> None:
+        if amount > self.value:
+            raise self.error(subject, place)
+
+
+FILE_BYTES = Limit("ERGATIC_MAX_FILE_BYTES", 500_000_000, "bytes in a table or model file")
+DIAGRAM_BYTES = Limit("ERGATIC_MAX_DIAGRAM_BYTES", 20_000_000, "bytes in a YAML file")
+UNPACKED_BYTES = Limit("ERGATIC_MAX_UNPACKED_BYTES", 500_000_000, "bytes unpacked from an archive")
+YAML_DEPTH = Limit("ERGATIC_MAX_YAML_DEPTH", 120, "levels of nesting in YAML")
+YAML_VALUES = Limit("ERGATIC_MAX_YAML_VALUES", 5_000_000, "values once YAML aliases are expanded")
+EXPRESSION_DEPTH = Limit("ERGATIC_MAX_EXPRESSION_DEPTH", 100, "levels of nesting in an expression")
+SUBSYSTEM_DEPTH = Limit("ERGATIC_MAX_SUBSYSTEM_DEPTH", 50, "levels of subsystems")
+BLOCKS = Limit("ERGATIC_MAX_BLOCKS", 200_000, "blocks after flattening")
+SIGNAL_WIDTH = Limit("ERGATIC_MAX_SIGNAL_WIDTH", 100_000, "elements in a signal")
+RECORDED_VALUES = Limit("ERGATIC_MAX_RECORDED_VALUES", 200_000_000, "recorded values (rows times columns)")
+SAMPLE_HITS = Limit("ERGATIC_MAX_SAMPLE_HITS", 1_000_000_000, "sample hits or fixed steps in a run")
+CHAIN_STATES = Limit("ERGATIC_MAX_CHAIN_STATES", 10_000_000, "states in a Markov chain")

@@ -1,0 +1,1 @@
+"""From equations and solver loops to machine code."""

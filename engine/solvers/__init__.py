@@ -1,0 +1,1 @@
+"""The solver loops: ordinary Python over raw memory, compiled once by Numba."""

@@ -1,0 +1,1 @@
+"""Simulink models, read without MATLAB."""
