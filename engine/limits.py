@@ -37,6 +37,7 @@ class Limit:
 FILE_BYTES = Limit("ERGATIC_MAX_FILE_BYTES", 500_000_000, "bytes in a table or model file")
 DIAGRAM_BYTES = Limit("ERGATIC_MAX_DIAGRAM_BYTES", 20_000_000, "bytes in a YAML file")
 UNPACKED_BYTES = Limit("ERGATIC_MAX_UNPACKED_BYTES", 500_000_000, "bytes unpacked from an archive")
+TABLE_CELLS = Limit("ERGATIC_MAX_TABLE_CELLS", 100_000_000, "cells in a table")
 YAML_DEPTH = Limit("ERGATIC_MAX_YAML_DEPTH", 120, "levels of nesting in YAML")
 YAML_VALUES = Limit("ERGATIC_MAX_YAML_VALUES", 5_000_000, "values once YAML aliases are expanded")
 EXPRESSION_DEPTH = Limit("ERGATIC_MAX_EXPRESSION_DEPTH", 100, "levels of nesting in an expression")

@@ -1,0 +1,129 @@
+"""Read a number as people and spreadsheets spell it, and refuse a spelling that could mean two things."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from ergatic.engine.errors import ErgaticError
+
+_PLAIN_SIGNS = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+    | {"\u2019": "'"}
+)
+
+# The exponent's letter may be Fortran's D, or the Cyrillic one that looks like E.
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) ?(?P<digits>[0-9.,][0-9.,' ]*?)(?:[eEdDеЕ](?P<power>[+-]?[0-9]{1,6}))?(?P<percent> ?%)?"
+)
+_UNGROUPED = re.compile(r"(?=.?[0-9])(?P<whole>[0-9]*)(?:(?P<mark>[.,])(?P<fraction>[0-9]*))?")
+_GROUPED = re.compile(
+    r"(?P<whole>[1-9][0-9]{0,2}(?P<gap>[.,' ])[0-9]{3}(?:(?P=gap)[0-9]{3})*)"
+    r"(?:(?!(?P=gap))(?P<mark>[.,])(?P<fraction>[0-9]*))?"
+)
+_TWO_READINGS = re.compile(r"[+-]? ?[1-9][0-9]{0,2}[.,][0-9]{3}(?: ?%)?")
+_DAY_AND_MONTH = re.compile(r"0[1-9]\.(?:0[1-9]|1[0-2])")
+_MONTH = (
+    "(?:jan|feb|m[aä]r|mrz|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz]"
+    "|янв|фев|мар|апр|ма[йя]|ию[нл]|авг|сен|окт|ноя|дек|січ|лют|бер|кві|тра|чер|лип|сер|вер|жов|лис|гру)[^\\W\\d]*\\.?"
+)
+_DATE = re.compile(
+    rf"\d{{1,4}}([./-])\d{{1,2}}\1\d{{1,4}}(?:[ T].*)?|\d{{1,2}}[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]*\d+",
+    re.IGNORECASE,
+)
+_TIME_OF_DAY = re.compile(r"\d+:\d\d(?::\d\d)?.*")
+_LONGEST = 1100  # more than the exact decimal expansion of any double
+
+
+def plain_signs(text: str) -> str:
+    """Return the text with typographic minus signs and spaces as their ASCII forms."""
+    return text if text.isascii() else text.translate(_PLAIN_SIGNS)
+
+
+def parse_number(text: str, decimal_mark: str | None = ".") -> float:
+    """Return the finite number that `text` spells.
+
+    `0,5` and `0.5` both mean a half. `1,234` and `1.234` could each be a whole number, so they are read only when
+    their mark is `decimal_mark`, the one that their surroundings are known to use.
+    """
+    spelling = plain_signs(text).strip()
+    parts = _split(spelling)
+    if parts is None:
+        raise ErgaticError(_why_not_a_number(spelling))
+    number, digits = parts
+    if digits["mark"] != decimal_mark and has_two_readings(spelling):
+        raise ErgaticError(_two_readings(spelling, digits["mark"]))
+    if decimal_mark == "," and _DAY_AND_MONTH.fullmatch(spelling):
+        raise ErgaticError(_date(spelling))
+    whole, fraction = re.sub(r"\D", "", digits["whole"]), digits["fraction"] or ""
+    power = int(number["power"] or 0) - (2 if number["percent"] else 0)
+    value = float(f"{number['sign']}{whole}.{fraction}e{power}")
+    if math.isinf(value) or (value == 0 and (whole + fraction).strip("0")):
+        raise ErgaticError(f"{quoted(spelling)} is outside the range of a double, about 1e-308 to 1e308.")
+    return value
+
+
+def is_number(text: str) -> bool:
+    """Tell whether the text is spelt like a number, be it one with two readings."""
+    return _split(plain_signs(text).strip()) is not None
+
+
+def has_two_readings(text: str) -> bool:
+    """Tell whether the one mark in a number could stand before the decimals or between the thousands."""
+    return _TWO_READINGS.fullmatch(text) is not None
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """Return the decimal marks that these texts use beyond doubt."""
+    marks = set()
+    for text in texts:
+        spelling = plain_signs(text).strip()
+        parts = _split(spelling)
+        if parts and parts[1]["mark"] and not has_two_readings(spelling) and not _DAY_AND_MONTH.fullmatch(spelling):
+            marks.add(parts[1]["mark"])
+    return marks
+
+
+def quoted(text: str) -> str:
+    """Return a user's text in quotes, short and printable enough for a message."""
+    shown = text if len(text) <= 60 else text[:57] + "..."
+    return f"'{shown}'" if shown.isprintable() else repr(shown)
+
+
+def _split(spelling: str) -> tuple[re.Match[str], re.Match[str]] | None:
+    number = _NUMBER.fullmatch(spelling) if len(spelling) <= _LONGEST else None
+    digits = number and (_UNGROUPED.fullmatch(number["digits"]) or _GROUPED.fullmatch(number["digits"]))
+    return (number, digits) if number and digits else None
+
+
+def _two_readings(spelling: str, mark: str) -> str:
+    name = "comma" if mark == "," else "point"
+    unmistakable = re.sub(r"(?<=[.,][0-9]{3})", "0", spelling)
+    return (
+        f"'{spelling}' is ambiguous: the {name} may be a decimal {name} or a thousands separator. "
+        f"Write {unmistakable} or {spelling.replace(mark, '')}."
+    )
+
+
+def _date(spelling: str) -> str:
+    return (
+        f"{quoted(spelling)} is a date, not a number. A spreadsheet turns an entry such as 1.5 into a date "
+        "where it expects 1,5: format the cell as a number and type it again."
+    )
+
+
+def _why_not_a_number(spelling: str) -> str:
+    if not spelling:
+        return "it is empty, but a number is needed. Write 0 if that is meant."
+    if len(spelling) <= _LONGEST and _DATE.fullmatch(spelling):
+        return _date(spelling)
+    if _TIME_OF_DAY.fullmatch(spelling):
+        return f"{quoted(spelling)} is a time of day, not a number. Give it as a count of time units."
+    if spelling.startswith("#"):
+        return f"{quoted(spelling)} is a spreadsheet's error value, not a number. Mend the formula or widen the column."
+    if spelling.startswith("="):
+        return f"{quoted(spelling)} is a formula, not a number. Save its value instead."
+    if spelling.lstrip("+-").lower() in ("nan", "inf", "infinity", "∞"):
+        return f"{quoted(spelling)} is not a finite number."
+    return f"{quoted(spelling)} is not a number."
