@@ -47,3 +47,5 @@ SIGNAL_WIDTH = Limit("ERGATIC_MAX_SIGNAL_WIDTH", 100_000, "elements in a signal"
 RECORDED_VALUES = Limit("ERGATIC_MAX_RECORDED_VALUES", 200_000_000, "recorded values (rows times columns)")
 SAMPLE_HITS = Limit("ERGATIC_MAX_SAMPLE_HITS", 1_000_000_000, "sample hits or fixed steps in a run")
 CHAIN_STATES = Limit("ERGATIC_MAX_CHAIN_STATES", 10_000_000, "states in a Markov chain")
+CHAIN_FILL = Limit("ERGATIC_MAX_CHAIN_FILL", 500_000_000, "numbers stored while eliminating a chain's states")
+CHAIN_WORK = Limit("ERGATIC_MAX_CHAIN_WORK", 500_000_000_000, "transitions visited while iterating on a chain")
