@@ -49,3 +49,5 @@ SAMPLE_HITS = Limit("ERGATIC_MAX_SAMPLE_HITS", 1_000_000_000, "sample hits or fi
 CHAIN_STATES = Limit("ERGATIC_MAX_CHAIN_STATES", 10_000_000, "states in a Markov chain")
 CHAIN_FILL = Limit("ERGATIC_MAX_CHAIN_FILL", 500_000_000, "numbers stored while eliminating a chain's states")
 CHAIN_WORK = Limit("ERGATIC_MAX_CHAIN_WORK", 500_000_000_000, "transitions visited while iterating on a chain")
+MATLAB_ELEMENTS = Limit("ERGATIC_MAX_MATLAB_ELEMENTS", 10_000_000, "elements in an array that MATLAB code builds")
+MATLAB_STEPS = Limit("ERGATIC_MAX_MATLAB_STEPS", 1_000_000, "steps of working out a model's MATLAB code")
