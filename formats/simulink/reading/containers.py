@@ -2,23 +2,15 @@
 
 from pathlib import Path
 
-from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError, Place
 from ergatic.formats.simulink.reading.builder import Builder, read_charts
 from ergatic.formats.simulink.reading.classic import decode, decode_record, parse_classic
 from ergatic.formats.simulink.reading.model import Model
 from ergatic.formats.simulink.reading.package import Package, open_archive, open_text_package
 from ergatic.formats.simulink.reading.sections import Section, damaged
+from ergatic.formats.text import read_bytes
 
 _TOP_SECTIONS = ("Model", "Library", "Subsystem", "BlockDiagram")
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        limits.FILE_BYTES.check(path.stat().st_size, "the file", Place(str(path)))
-        return path.read_bytes()
-    except OSError as error:
-        raise ErgaticError(f"cannot read the file: {error.strerror}.", Place(str(path))) from None
 
 
 def read_model(path: Path) -> Model:

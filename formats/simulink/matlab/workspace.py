@@ -1,0 +1,414 @@
+"""Workspaces: variables, and the statements that set them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ergatic.engine import limits
+from ergatic.engine.errors import ErgaticError
+from ergatic.formats.simulink.matlab import arrays, syntax, terms
+from ergatic.formats.simulink.matlab.arrays import EMPTY, elementwise, to_array
+from ergatic.formats.simulink.matlab.evaluator import Budget, Evaluator, Undefined, Unknown
+from ergatic.formats.simulink.matlab.matfile import read_mat
+from ergatic.formats.simulink.matlab.parser import parse_expression
+from ergatic.formats.simulink.matlab.statements import parse_script
+from ergatic.formats.simulink.matlab.syntax import Assignment, Body, Call, Command, Field, For, Function, If, Name, Node
+from ergatic.formats.simulink.matlab.terms import Array, Variable
+from ergatic.formats.text import read_bytes, read_text
+
+# Commands that only show or tidy. `clear` is among them: it would drop the values that the user gave.
+_HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
+_DEEPEST_CALL = 20
+# A value reached through more operations than this, as by a loop, is kept as a number.
+_LONGEST_ANCESTRY = 60
+
+
+@dataclass
+class Session:
+    """What the workspaces of one import share. Scripts, functions and data are looked for in `folder` alone."""
+
+    folder: Path
+    budget: Budget = field(default_factory=Budget)
+    skipped: list[str] = field(default_factory=list)
+    functions: dict[str, Function | None] = field(default_factory=dict)
+    names_read: set[str] = field(default_factory=set)
+    depth: int = 0
+
+    def neighbour(self, name: str, suffix: str) -> Path | None:
+        stem = name.replace("\\", "/").rpartition("/")[2]
+        path = self.folder / (stem if stem.lower().endswith(suffix) else stem + suffix)
+        try:
+            return path if path.is_file() else None
+        except OSError:
+            return None
+
+    @contextmanager
+    def deeper(self) -> Iterator[None]:
+        self.depth += 1
+        try:
+            if self.depth > _DEEPEST_CALL:
+                raise ErgaticError(f"scripts and functions call each other more than {_DEEPEST_CALL} deep")
+            yield
+        finally:
+            self.depth -= 1
+
+
+class _Jump(Exception):
+    """`return`, `break` or `continue`."""
+
+
+class Workspace(Evaluator):
+    """Variables, which fall back on those of `outer`. Those in `given` are the user's, and nothing overwrites them."""
+
+    def __init__(self, session: Session, outer: Workspace | None = None, owner: Any = None) -> None:
+        super().__init__(session.budget)
+        self.session, self.outer, self.owner = session, outer, owner
+        self.values: dict[str, Any] = {}
+        self.given: dict[str, Any] = {}
+        self.functions: dict[str, Function] = {}
+        # For values that are not kept as variables: what they were computed from.
+        self._origins: dict[str, frozenset[Variable]] = {}
+        self._deciding: set[Variable] = set()
+        self._origin = ""
+
+    def lookup(self, name: str) -> Any:
+        if name not in self.values:
+            if self.outer is None:
+                return None
+            self.outer.fixed = self.fixed
+            return self.outer.lookup(name)
+        self.session.names_read.add(name)
+        self.fixed |= self._origins.get(name, frozenset())
+        value = self.values[name]
+        return _parameter_value(value) if _is_parameter_object(value) else value
+
+    def value_of(self, text: str | Node) -> Any:
+        self.fixed = set()
+        try:
+            return self.evaluate(parse_expression(text) if isinstance(text, str) else text)
+        except RecursionError:
+            raise limits.EXPRESSION_DEPTH.error("the expression") from None
+
+    def define(self, name: str, value: Any, description: str = "") -> None:
+        """Set a variable, or a field by its dotted name."""
+        root, *fields = name.split(".")
+        value = self._named(name, value, description)
+        for depth in range(len(fields), 0, -1):
+            holder = self._held(".".join([root, *fields[: depth - 1]]))
+            value = {**(holder if isinstance(holder, dict) else {}), fields[depth - 1]: value}
+        self._origins[root] = frozenset(self.fixed) | (self._origins.get(root, frozenset()) if fields else frozenset())
+        self.values[root] = value
+
+    def _held(self, name: str) -> Any:
+        value: Any = self.values
+        for part in name.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        return value
+
+    def _named(self, name: str, value: Any, description: str = "") -> Any:
+        """Return the value with each of its arrays made a Variable, so that what reads it can follow it."""
+        label = name.removesuffix(".Value")
+        for spelling in (label, label.replace(".", "_")):
+            if spelling in self.given:
+                self.session.names_read.add(spelling)
+                return self.given[spelling]
+        if isinstance(value, dict):
+            self.budget.spend(len(value))
+            return {key: self._named(f"{name}.{key}", item) for key, item in value.items()}
+        if not isinstance(value, np.ndarray) or not self._keeps_name(value):
+            return value
+        if not terms.is_live(value) and any(term.ancestry > _LONGEST_ANCESTRY for term in terms.terms_in(value)):
+            value = self.numbers(value)
+        old = self._held(name)
+        if isinstance(old, np.ndarray) and (earlier := terms.whole_variable(old)) and earlier.name == label:
+            earlier.superseded = earlier.superseded or earlier.owner is self.owner
+        self.budget.spend(value.size)
+        variable = Variable(label, value, frozenset(self.fixed), self.owner, description)
+        return terms.elements_of(variable, terms.class_of(value))
+
+    def _keeps_name(self, value: Array) -> bool:
+        return 0 < value.size <= arrays.MOST_TERMS and value.ndim == 2 and value.dtype.kind != "c"
+
+    def run(self, code: str, origin: str) -> None:
+        """Carry out the statements that can be, and note the rest. `origin` says whose they are."""
+        outer, self._origin = self._origin, origin
+        try:
+            body = parse_script(code)
+            self.functions |= {item.name: item for item in body if isinstance(item, Function)}
+            self.perform(body)
+        except _Jump:
+            pass
+        except RecursionError:
+            raise limits.EXPRESSION_DEPTH.error(origin) from None
+        finally:
+            self._origin = outer
+
+    def perform(self, body: Body) -> None:
+        for statement in body:
+            self.fixed = set(self._deciding)
+            self.budget.spend(1)
+            try:
+                self._statement(statement)
+            except ErgaticError as error:
+                self.budget.spend(1)
+                self._skip(statement, error)
+
+    def _skip(self, statement: syntax.Statement, error: ErgaticError) -> None:
+        reason = error.message.rstrip(".")
+        # A chain of variables that hang on one missing one is told by its first link.
+        brief = f"it needs '{error.name}'" if isinstance(error, Undefined) and "skipped" in error.cause else reason
+        note = f"{self._origin}, line {statement.line}: `{statement.source}` ({brief})"
+        if len(self.session.skipped) < 1000 and note not in self.session.skipped:
+            self.session.skipped.append(note)
+        names = syntax.assigned_names((statement,))
+        if isinstance(statement, Assignment):
+            names = [_assigned_path(target) for target in statement.targets if target != Name("~")]
+        for name in names:
+            self.define(
+                name, Unknown(name, f"is set by `{statement.source}` in {self._origin}, which is skipped: {brief}")
+            )
+
+    def _statement(self, statement: syntax.Statement) -> None:
+        match statement:
+            case Assignment(targets=targets, value=node):
+                values = self._several(node, len(targets)) if len(targets) > 1 else (self.evaluate(node),)
+                for target, value in zip(targets, values, strict=False):
+                    self._assign(target, value)
+            case If():
+                self._branch(statement, to_array(self.evaluate(statement.condition)))
+            case For():
+                self._loop(statement)
+            case Command(word="return" | "break" | "continue"):
+                raise _Jump(statement.word)
+            case Command():
+                self._command(statement.word, statement.arguments)
+            case syntax.Unreadable():
+                raise ErgaticError(statement.reason)
+
+    def _several(self, node: Node, count: int) -> tuple[Any, ...]:
+        values = self.results(node)
+        if isinstance(node, Call) and node.target == Name("size") and np.size(values[0]) == count:
+            return tuple(map(terms.scalar, values[0].flat))
+        if len(values) < count:
+            raise ErgaticError(f"it does not give {count} results here")
+        return values
+
+    def _assign(self, target: Node, value: Any) -> None:
+        if target == Name("~"):
+            return
+        name = _assigned_path(target)
+        if isinstance(target, Call):
+            if target.braces or _has_index(target.target):
+                raise ErgaticError("assigning into cells and struct arrays is not supported")
+            old = EMPTY if self._held(name) is None else to_array(self.evaluate(target.target))
+            if (variable := terms.whole_variable(old)) and variable.name == name and not variable.is_signal:
+                old = variable.definition if variable.definition.shape == old.shape else old
+                self.fixed |= variable.fixed
+            subscripts = list(map(self.numbers, self.subscripts(old, target.arguments)))
+            value = self.computed(lambda a, b: arrays.assign(a, subscripts, b), old, to_array(value), what="an index")
+            self.budget.spend(value.size // 1000)
+        elif _has_index(target):
+            raise ErgaticError("assigning into cells and struct arrays is not supported")
+        self.define(name, value)
+
+    @contextmanager
+    def _decided(self) -> Iterator[None]:
+        """What is set inside depends on the numbers that chose the branch or the count."""
+        outer, self._deciding = self._deciding, set(self.fixed)
+        try:
+            yield
+        finally:
+            self._deciding = outer
+
+    def _branch(self, statement: If, condition: Array) -> None:
+        truth = self.numbers(condition)
+        with self._decided():
+            for name in syntax.assigned_names((statement,)) if self.fixed else ():
+                self._origins[name] = self._origins.get(name, frozenset()) | self.fixed
+            self.perform(statement.then if truth.size and truth.all() else statement.otherwise)
+
+    def _loop(self, statement: For) -> None:
+        values = to_array(self.numbers(self.evaluate(statement.values)))
+        with self._decided():
+            for column in range(values.shape[1] if values.size else 0):
+                self.budget.spend(1)
+                self.values[statement.variable] = values[:, [column]]
+                try:
+                    self.perform(statement.body)
+                except _Jump as jump:
+                    if jump.args[0] == "return":
+                        raise
+                    if jump.args[0] == "break":
+                        break
+
+    def _command(self, word: str, arguments: tuple[str, ...]) -> None:
+        if word in _HARMLESS or (not arguments and self.lookup(word) is not None):
+            return
+        if word == "load" and arguments and (path := self.session.neighbour(arguments[0], ".mat")):
+            for name, value in read_mat(read_bytes(path)).items():
+                if name in (arguments[1:] or [name]):
+                    self.define(name, value)
+        elif path := self.session.neighbour(arguments[0] if word == "run" and arguments else word, ".m"):
+            code = read_text(path)
+            self.budget.spend(len(code) // 10)
+            if isinstance((*parse_script(code), None)[0], Function):
+                raise ErgaticError("a function is worked out only for its results")
+            with self.session.deeper():
+                self.run(code, path.name)
+        elif word in ("load", "run") or not arguments:
+            raise ErgaticError("no such script or data file is in the same folder")
+        else:
+            raise ErgaticError("only assignments are carried out")
+
+    def call_user(self, name: str, arguments: Callable[[], list[Any]]) -> tuple[Any, ...] | None:
+        if name not in self.functions and name not in self.session.functions:
+            path = self.session.neighbour(name, ".m") if name.isidentifier() else None
+            body = parse_script(read_text(path)) if path else ()
+            self.session.functions[name] = body[0] if body and isinstance(body[0], Function) else None
+            self.session.functions |= {item.name: item for item in body[1:] if isinstance(item, Function)}
+        function = self.functions.get(name) or self.session.functions[name]
+        if function is None:
+            return None
+        values = arguments()
+        if len(values) > len(function.inputs) or not function.outputs:
+            raise ErgaticError(f"{name}() takes {len(function.inputs)} arguments and gives {len(function.outputs)}")
+        inside = FunctionWorkspace(self.session, self.functions, dict(zip(function.inputs, values, strict=False)))
+        try:
+            with self.session.deeper():
+                return inside.call(function)
+        finally:
+            self.fixed |= inside.all_fixed
+
+
+class FunctionWorkspace(Workspace):
+    """The inside of a function. No statement is skipped here, and a condition may be a signal."""
+
+    def __init__(self, session: Session, functions: Mapping[str, Function], arguments: Mapping[str, Any]) -> None:
+        super().__init__(session)
+        self.functions = dict(functions)
+        self.values = {**arguments, "nargin": terms.scalar(float(len(arguments)))}
+        self.all_fixed: set[Variable] = set()
+
+    def call(self, function: Function) -> tuple[Any, ...]:
+        self.perform_all(function.body)
+        missing = "is not set on every path through the function"
+        return tuple(self.values.get(name, Unknown(name, missing)) for name in function.outputs)
+
+    def perform_all(self, body: Body) -> None:
+        try:
+            self.perform(_with_returns_last(body, self.budget))
+        except _Jump:
+            raise ErgaticError("`return` inside a loop is not supported") from None
+
+    def perform(self, body: Body) -> None:
+        for statement in body:
+            try:
+                super().perform((statement,))
+            finally:
+                self.all_fixed |= self.fixed
+
+    def _keeps_name(self, value: Array) -> bool:
+        return terms.is_live(value) and value.ndim == 2
+
+    def _skip(self, statement: syntax.Statement, error: ErgaticError) -> None:
+        if error.message.startswith("line "):
+            raise error
+        raise ErgaticError(f"line {statement.line}, `{statement.source}`: {error.message}")
+
+    def _command(self, word: str, arguments: tuple[str, ...]) -> None:
+        if word not in _HARMLESS and word not in self.values:
+            raise ErgaticError(f"`{word}` is not supported here")
+
+    def _decided(self) -> Any:
+        self.all_fixed |= self.fixed
+        return super()._decided()
+
+    def _branch(self, statement: If, condition: Array) -> None:
+        """Follow both branches, and join what each has set."""
+        if condition.dtype != object or not any(map(_holds_signal, [condition, *self.values.values()])):
+            return super()._branch(statement, condition)
+        self.all_fixed |= self.fixed
+        test = condition.reshape(-1, 1)[:1]
+        for item in condition.reshape(-1, 1)[1:]:
+            test = elementwise("and", test, item[None, :])
+        before = dict(self.values)
+        try:
+            self.perform(statement.then)
+            taken, self.values = self.values, before
+            self.perform(statement.otherwise)
+        except _Jump:
+            raise ErgaticError("leaving a loop on a condition of a signal is not supported") from None
+        others, self.values = self.values, {}
+        for name in (name for name in taken if name in others):
+            if taken[name] is others[name]:
+                self.values[name] = taken[name]
+            else:
+                self.define(name, self._joined(name, test, taken[name], others[name]))
+        return None
+
+    def _joined(self, name: str, test: Array, a: Any, b: Any) -> Any:
+        if isinstance(a, dict) and isinstance(b, dict):
+            return {key: self._joined(name, test, a[key], b[key]) for key in a if key in b}
+        if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and a.shape == b.shape):
+            return Unknown(name, "has a different size or kind in each branch")
+        return self.computed(elementwise, "if", test, _unnamed(a, name), _unnamed(b, name), what="`if`")
+
+
+def _unnamed(array: Array, name: str) -> Array:
+    """Return a branch's own formula, where it is short, in place of the name that the branch gave it."""
+    variable = terms.whole_variable(array)
+    if variable and variable.name == name and not variable.is_signal and variable.definition.shape == array.shape:
+        variable.superseded = True
+        if terms.is_live(array) and all(term.size < 20 for term in terms.terms_in(variable.definition)):
+            return variable.definition
+    return array
+
+
+def _holds_signal(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and terms.is_live(value)
+
+
+def _with_returns_last(body: Body, budget: Budget) -> Body:
+    """Move what follows an `if` that may return into its branches, so that both ways can be followed to the end."""
+    budget.spend(1 + len(body))
+    for number, statement in enumerate(body):
+        if isinstance(statement, Command) and statement.word == "return":
+            return body[:number]
+        inside = syntax.nested((statement,)) if isinstance(statement, If) else []
+        if isinstance(statement, If) and any(isinstance(item, Command) and item.word == "return" for item in inside):
+            then, otherwise = (
+                _with_returns_last(branch + body[number + 1 :], budget)
+                for branch in (statement.then, statement.otherwise)
+            )
+            return (*body[:number], If(statement.source, statement.line, statement.condition, then, otherwise))
+    return body
+
+
+def _assigned_path(target: Node) -> str:
+    """Return the dotted name of what an assignment changes: `p.m` for `p.m(2) = 1`."""
+    if isinstance(target, Field) and not _has_index(target):
+        return f"{_assigned_path(target.target)}.{target.name}"
+    return target.name if isinstance(target, Name) else _assigned_path(target.target)  # type: ignore[union-attr]
+
+
+def _has_index(target: Node) -> bool:
+    return isinstance(target, Call) or (isinstance(target, Field) and _has_index(target.target))
+
+
+def _is_parameter_object(value: Any) -> bool:
+    return isinstance(value, dict) and "Value" in value and "DataType" in value
+
+
+def _parameter_value(parameter: dict[str, Any]) -> Any:
+    value, kind = parameter["Value"], parameter["DataType"]
+    if not isinstance(value, np.ndarray) or (isinstance(kind, str) and kind in ("auto", "double")):
+        return value
+    if isinstance(kind, str) and kind in (*terms.INTEGER_CLASSES, "single", "boolean"):
+        return terms.convert(value, kind.replace("boolean", "logical"))
+    raise ErgaticError("it is a Simulink.Parameter of a fixed-point or user-defined type, which is not supported")
