@@ -51,3 +51,6 @@ CHAIN_FILL = Limit("ERGATIC_MAX_CHAIN_FILL", 500_000_000, "numbers stored while 
 CHAIN_WORK = Limit("ERGATIC_MAX_CHAIN_WORK", 500_000_000_000, "transitions visited while iterating on a chain")
 MATLAB_ELEMENTS = Limit("ERGATIC_MAX_MATLAB_ELEMENTS", 10_000_000, "elements in an array that MATLAB code builds")
 MATLAB_STEPS = Limit("ERGATIC_MAX_MATLAB_STEPS", 1_000_000, "steps of working out a model's MATLAB code")
+LOOP_UNKNOWNS = Limit("ERGATIC_MAX_LOOP_UNKNOWNS", 300, "unknowns in one algebraic loop")
+CHAIN_EQUATIONS = Limit("ERGATIC_MAX_CHAIN_EQUATIONS", 100_000, "transitions in a chain whose rates vary in a run")
+INSPECTIONS = Limit("ERGATIC_MAX_INSPECTIONS", 200_000, "inspections followed one by one in a chain's measure")
