@@ -12,6 +12,7 @@ from ergatic.formats.numbers import is_number
 from ergatic.formats.sheets import (
     BATCH_ROWS,
     HEAD_ROWS,
+    Batch,
     Row,
     Sheet,
     checked_header,
@@ -24,6 +25,7 @@ from ergatic.formats.sheets import (
 _SEPARATORS = "\t;,"
 _DECLARATION = re.compile(r'"?sep=([^\w\n" ])"?[\t;, ]*\n', re.IGNORECASE)
 _HEAD_CHARACTERS = 1 << 20
+_STRETCH_CHARACTERS = 1 << 15
 
 
 def delimited_sheet(text: str, source: str, expect: Sequence[str]) -> Sheet:
@@ -36,9 +38,10 @@ def delimited_sheet(text: str, source: str, expect: Sequence[str]) -> Sheet:
     rows = heads[separator]
     lines = _first_lines(rows, 1)
     index = checked_header(rows, lines, expect, source)
-    if '" ' in text:
-        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
-    body = _batches(text, lines[index + 1] - 1, separator, len(rows[index]), source)
+    if len(rows[index]) == 1 and (gap := text.find('\n""\n')) >= 0:
+        line = text.count("\n", 0, gap) + 2
+        warn(f"{source}:{line}: this cell is empty. In a table of one column it was skipped, like an empty row.")
+    body = _batches(text, lines[index + 1], separator, len(rows[index]), source)
     return Sheet(source, separator, rows[index], lines[index], body)
 
 
@@ -53,12 +56,14 @@ def _fitness(rows: list[Row], expect: Sequence[str]) -> tuple[float, ...]:
     """Rank a separator by the header that it gives, and by how well the rows below agree with that header."""
     index = find_header(rows, expect)
     if index is None:
-        return ()
+        return (0,)
     header = rows[index]
     body = [row for row in rows[index + 1 :] if filled(row)]
     split = len(header) > 1
     if not split and body and all(is_number(row[0]) and filled(row) == 1 for row in body):
         split = True  # a single column of numbers, whose commas are decimal
+    elif not split and re.search(f"[{_SEPARATORS}]", header[0]):
+        return (-1,)
     agreeing = sum(len(row) >= filled(header) and not filled(row[len(header) :]) for row in body)
     return (*familiar_names(header, expect), split, agreeing / len(body) if body else 0, len(header) > 1)
 
@@ -68,15 +73,33 @@ def _first_lines(rows: list[Row], first: int) -> list[int]:
     return list(accumulate((1 + "".join(row).count("\n") for row in rows), initial=first))
 
 
-def _batches(
-    text: str, skipped: int, separator: str, width: int, source: str
-) -> Iterator[tuple[Sequence[int], list[Row]]]:
+def _batches(text: str, line: int, separator: str, width: int, source: str) -> Iterator[Batch]:
+    """Yield the rows from `line` on. A stretch of full rows without quotes is split at once, which is far quicker."""
+    start = 0
+    for _ in range(line - 1):
+        start = text.find("\n", start) + 1 or len(text)
+    while start < len(text):
+        end = text.find("\n", start + _STRETCH_CHARACTERS) + 1 or len(text)
+        stretch = text[start:end]
+        if '"' in stretch:  # from here on, a line end may lie inside a cell
+            yield from _parsed_batches(text[start:], line, separator, width, source)
+            return
+        rows = stretch.count("\n")
+        cells = stretch.replace("\n", f"{separator}\n{separator}").split(separator)
+        if cells.pop() == "" and len(cells) == rows * (width + 1) and cells[width :: width + 1] == ["\n"] * rows:
+            yield Batch(range(line, line + rows), [cells[position :: width + 1] for position in range(width)])
+        else:
+            yield from _parsed_batches(stretch, line, separator, width, source)
+        start, line = end, line + rows
+
+
+def _parsed_batches(text: str, line: int, separator: str, width: int, source: str) -> Iterator[Batch]:
+    if '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     # Being strict makes a quote that is never closed an error, not a cell that swallows the rows below.
-    reader = csv.reader(
-        islice(io.StringIO(text), skipped, None), delimiter=separator, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
     while True:
-        first = skipped + reader.line_num + 1
+        first = line + reader.line_num
         rows: list[Row] = []
         try:
             rows.extend(islice(reader, BATCH_ROWS))
@@ -88,11 +111,11 @@ def _batches(
             ) from None
         if not rows:
             return
-        lines: Sequence[int] = range(first, skipped + reader.line_num + 1)
+        lines: Sequence[int] = range(first, line + reader.line_num)
         if len(lines) != len(rows):
             lines = _first_lines(rows, first)[:-1]
             _warn_of_swallowed_rows(lines, rows, separator, width, source)
-        yield lines, rows
+        yield Batch.of_rows(lines, rows, source)
 
 
 def _warn_of_swallowed_rows(lines: Sequence[int], rows: list[Row], separator: str, width: int, source: str) -> None:

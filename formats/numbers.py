@@ -71,7 +71,7 @@ def is_number(text: str) -> bool:
 
 def has_two_readings(text: str) -> bool:
     """Tell whether the one mark in a number could stand before the decimals or between the thousands."""
-    return _TWO_READINGS.fullmatch(text) is not None
+    return _TWO_READINGS.fullmatch(plain_signs(text).strip()) is not None
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

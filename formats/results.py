@@ -118,6 +118,7 @@ class _CsvRows:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
+        self._is_standard_output = file is getattr(sys.stdout, "buffer", None)
         self._header: list[str] | None = None
         self.finished_bytes = 0
 
@@ -129,7 +130,7 @@ class _CsvRows:
         if self._header is None:
             self._header = names
             # Without a byte-order mark, Excel reads other scripts as its own code page.
-            mark = "" if "".join(names).isascii() or not self._file.seekable() else "\ufeff"
+            mark = "" if "".join(names).isascii() or self._is_standard_output else "\ufeff"
             self._write(mark + ",".join(map(_text_cell, names)) + "\n")
         step = max(_CELLS_AT_ONCE // max(len(arrays), 1), 1)
         for start in range(0, max(lengths, default=0), step):

@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from itertools import compress, islice, zip_longest
+from typing import NamedTuple, Self
 
+from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError, Place, warn
 from ergatic.formats.numbers import is_number, plain_signs
 
@@ -22,14 +24,32 @@ class StoredNumber(str):
     """A cell that a workbook stores as a number, so that its spelling is not in doubt."""
 
 
+class Batch(NamedTuple):
+    """Some rows, held as equally long columns, and the line on which each begins."""
+
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]]
+
+    @classmethod
+    def of_rows(cls, lines: Sequence[int], rows: Sequence[Row], source: str) -> Self:
+        limits.TABLE_CELLS.check(len(rows) * max(map(len, rows)), "the table", Place(source))
+        return cls(lines, list(zip_longest(*rows, fillvalue="")))
+
+    def without_empty_rows(self) -> Self:
+        if self.columns and all(map(str.strip, self.columns[0])):
+            return self
+        keep = list(map(str.strip, map("".join, zip(*self.columns, strict=True))))
+        return type(self)(list(compress(self.lines, keep)), [list(compress(cells, keep)) for cells in self.columns])
+
+
 class Sheet(NamedTuple):
-    """A header and the rows below it, which come in batches with their line numbers."""
+    """A header and the rows below it."""
 
     source: str
     separator: str  # empty for a workbook
     header: Row
     header_line: int
-    batches: Iterable[tuple[Sequence[int], list[Row]]]
+    batches: Iterable[Batch]
 
 
 def column_key(name: str) -> str:
@@ -68,7 +88,8 @@ def find_header(rows: Sequence[Row], expect: Sequence[str]) -> int | None:
         if not expected and usual < 2 and any(map(is_number, row)):
             continue
         wide = counts[index] >= width
-        rank = (expected, usual if wide or usual > 1 else 0, wide, not row[0].startswith("#"))
+        title = row[0].startswith("#") or _stands_apart_above_names(rows, counts, index)
+        rank = (expected, usual if wide or usual > 1 else 0, wide, not title)
         if best_rank is None or rank > best_rank:
             best, best_rank = index, rank
     return best
@@ -100,6 +121,12 @@ def checked_header(rows: Sequence[Row], lines: Sequence[int], expect: Sequence[s
         if like_data and not apart and width > 1:
             warn(f"{source}:{lines[above]}: this row stands above the header, so it was left out as a title.")
     return index
+
+
+def _stands_apart_above_names(rows: Sequence[Row], counts: Sequence[int], index: int) -> bool:
+    """Tell whether a row is followed by a gap, a row without numbers and a row with some."""
+    below = list(islice(compress(range(index + 1, len(rows)), counts[index + 1 :]), 2))
+    return [bool(_number_positions(rows[row])) for row in below] == [False, True] and below[0] > index + 1
 
 
 def _number_positions(row: Row) -> list[int]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 from array import array
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +16,13 @@ from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.delimited import delimited_sheet
 from ergatic.formats.numbers import decimal_marks, has_two_readings, parse_number, quoted
-from ergatic.formats.sheets import Row, Sheet, StoredNumber, column_key, is_split_number
+from ergatic.formats.sheets import Batch, Sheet, StoredNumber, column_key, filled, is_split_number
 from ergatic.formats.text import FilePath, decode, read_bytes
 from ergatic.formats.workbooks import is_workbook, workbook_sheet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 
-_PLAIN_NUMBER_BYTES = b"0123456789.,eE+-\n"
+_PLAIN_NUMBER_BYTES = b"0123456789.,eE+- \n"
 
 
 def read_table(path: FilePath, expect: Sequence[str] = ()) -> Table:
@@ -44,17 +46,17 @@ class Table:
         self._header = [name.strip() for name in sheet.header]
         self._header_line = sheet.header_line
         self._cells: list[list[str]] = [[] for _ in self._header]
-        self._lines = array("q")
+        self._line_batches: list[Sequence[int]] = []
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self._header):
             if name:
                 self._positions.setdefault(column_key(name), []).append(position)
-        for lines, rows in sheet.batches:
-            self._append(lines, rows)
+        for batch in sheet.batches:
+            self._append(batch.without_empty_rows())
         self._check_unnamed_columns()
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self._cells[0])
 
     @property
     def columns(self) -> list[str]:
@@ -102,6 +104,10 @@ class Table:
         column = quoted(self._header[place.column - 1])
         return ErgaticError(f"cell {_letters(place.column)}{place.line} in column {column}: {problem}", place)
 
+    @cached_property
+    def _lines(self) -> Sequence[int]:
+        return array("q", chain.from_iterable(self._line_batches))
+
     def _position(self, name: str) -> int:
         alike = self._positions.get(column_key(name), [])
         matches = [position for position in alike if self._header[position] == name] or alike
@@ -113,34 +119,26 @@ class Table:
         first, second = (_letters(position + 1) for position in matches[:2])
         raise ErgaticError(f"columns {first} and {second} are both called '{name}'. Rename one of them.", place)
 
-    def _append(self, lines: Sequence[int], rows: list[Row]) -> None:
-        width = len(self._header)
-        limits.TABLE_CELLS.check((len(self) + len(rows)) * width, "the table", Place(self.source))
-        columns: list[Row] = []
-        with suppress(ValueError):
-            columns = list(zip(*rows, strict=True))
-        if len(columns) != width or not all(map(str.strip, columns[0])):
-            filled = [index for index, row in enumerate(rows) if "".join(row).strip()]
-            lines = [lines[index] for index in filled]
-            fitted = (self._fitted(rows[index], line) for index, line in zip(filled, lines, strict=True))
-            columns = list(zip(*fitted, strict=True))
-        self._lines.extend(lines)
-        for cells, more in zip(self._cells, columns, strict=False):
-            cells += more
-
-    def _fitted(self, row: Row, line: int) -> Row:
-        """Return a row with as many cells as the header. Only empty ones may be cut off."""
-        width = len(self._header)
+    def _append(self, batch: Batch) -> None:
+        width, rows = len(self._header), len(batch.lines)
+        limits.TABLE_CELLS.check((len(self) + rows) * width, "the table", Place(self.source))
         # In a workbook no separator can have shifted the cells, so what stands beside the table is a note.
-        if self._separator and "".join(row[width:]).strip():
-            cause = f"Put quotes around a cell that holds {self._separator!r}, or name the extra column."
-            if self._separator == "," and any(map(is_split_number, row, row[1:])):
-                cause = "If a decimal comma has split a number, write a point (0.5), or put the number in quotes."
-            raise ErgaticError(
-                f"this row has {len(row)} cells, but the header has {width}. {cause}",
-                Place(self.source, line, width + 1),
-            )
-        return [*row[:width], *[""] * (width - len(row))]
+        if self._separator and "".join(chain.from_iterable(batch.columns[width:])).strip():
+            self._refuse_long_row(batch)
+        self._line_batches.append(batch.lines)
+        for position, cells in enumerate(self._cells):
+            cells += batch.columns[position] if position < len(batch.columns) else [""] * rows
+
+    def _refuse_long_row(self, batch: Batch) -> NoReturn:
+        width = len(self._header)
+        rows = zip(batch.lines, zip(*batch.columns, strict=True), strict=True)
+        line, row = next((line, row) for line, row in rows if filled(row[width:]))
+        cause = f"Put quotes around a cell that holds {self._separator!r}, or name the extra column."
+        if self._separator == "," and any(map(is_split_number, row, row[1:])):
+            cause = "If a decimal comma has split a number, write a point (0.5), or put the number in quotes."
+        raise ErgaticError(
+            f"this row has more cells than the {width} of the header. {cause}", Place(self.source, line, width + 1)
+        )
 
     def _check_unnamed_columns(self) -> None:
         """A separator at the end of the header must not hide the decimals of the last column."""
@@ -155,33 +153,40 @@ class Table:
                         )
 
     def _plain_numbers(self, cells: list[str]) -> NDArray[np.float64] | None:
-        """Convert a whole column at once where it has one decimal mark and no doubt; the rest goes cell by cell."""
-        joined = "\n".join(cells)
-        if not joined.isascii() or joined.encode().translate(None, _PLAIN_NUMBER_BYTES):
+        """Convert a whole column at once if it has one decimal mark and no doubt; else it must go cell by cell."""
+        typed = "\n".join(cells)
+        joined = typed.replace("\u2212", "-")
+        if joined.encode().translate(None, _PLAIN_NUMBER_BYTES):
             return None
         mark = "," if "," in joined else "."
-        if mark == "," and ("." in joined or joined.count("\n") >= len(cells)):
+        if mark == "," and "." in joined:
             return None
-        if mark == "," or self._separator in (";", "\t"):
-            marked = (cell for cell in cells if mark in cell)
-            if mark in joined and all(map(has_two_readings, marked)):
+        doubt_possible = mark in joined and (mark == "," or self._separator != ",")
+        if doubt_possible and all(has_two_readings(cell) for cell in cells if mark in cell):
+            return None
+        if mark == "," or not typed.isascii():
+            if joined.count("\n") >= len(cells):
                 return None
+            cells = joined.replace(",", ".").split("\n")
         try:
-            values = np.fromiter(
-                map(float, joined.replace(",", ".").split("\n") if mark == "," else cells), float, len(cells)
-            )
+            values = np.array(cells, dtype=float)
         except ValueError:
             return None
         zeros = {cells[row] for row in np.flatnonzero(values == 0).tolist()}
-        underflow = any(zero.lower().partition("e")[0].strip("+-0.,") for zero in zeros)
+        underflow = any(zero.lower().partition("e")[0].strip("+-0. ") for zero in zeros)
         return values if np.isfinite(values).all() and not underflow else None
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
-        """Return the mark that the column, or failing that the table, uses beyond doubt."""
-        marks = _typed_marks(cells) or set().union(*map(_typed_marks, self._cells))
+        """Return the mark that a column uses beyond doubt. Other columns prove a comma only between semicolons."""
+        marks = _typed_marks(cells)
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        return None if self._separator == ";" else "."
+        if self._separator == ",":
+            return "."
+        marks = set().union(*map(_typed_marks, self._cells))
+        if self._separator == ";":
+            return marks.pop() if len(marks) == 1 else None
+        return None if "," in marks else "."
 
 
 def _typed_marks(cells: Iterable[str]) -> set[str]:

@@ -124,7 +124,7 @@ def _code_page(sample: bytes, source: str) -> str:
         high = len(word.translate(None, _ASCII))
         if len(word) == 1:
             lone = lone or word * high
-        elif 2 * high > len(word):
+        elif high > 1 and 3 * high > 2 * len(word.translate(None, b"iI")):  # many type a Latin i for the Ukrainian one
             cyrillic += 1
         elif high:
             western += 1

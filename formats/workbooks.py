@@ -14,6 +14,7 @@ from ergatic.engine.errors import ErgaticError, Place, warn
 from ergatic.formats.sheets import (
     BATCH_ROWS,
     HEAD_ROWS,
+    Batch,
     Row,
     Sheet,
     StoredNumber,
@@ -45,7 +46,7 @@ def workbook_sheet(data: bytes, source: str, expect: Sequence[str]) -> Sheet:
     if rivals := [f"'{other}'" for other_rank, other, *_ in sheets if other_rank == rank and other != title]:
         warn(f"{source}: only the sheet '{title}' was read, not {', '.join(rivals)}. The one to read must come first.")
     index = checked_header(head, range(1, len(head) + 1), expect, source)
-    return Sheet(source, "", head[index], index + 1, _batches(chain(head[index + 1 :], rows), index + 2))
+    return Sheet(source, "", head[index], index + 1, _batches(chain(head[index + 1 :], rows), index + 2, source))
 
 
 def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Row]]]:
@@ -87,9 +88,9 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-def _batches(rows: Iterator[Row], first: int) -> Iterator[tuple[Sequence[int], list[Row]]]:
+def _batches(rows: Iterator[Row], first: int, source: str) -> Iterator[Batch]:
     while batch := list(islice(rows, BATCH_ROWS)):
-        yield range(first, first + len(batch)), batch
+        yield Batch.of_rows(range(first, first + len(batch)), batch, source)
         first += len(batch)
 
 

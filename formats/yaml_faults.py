@@ -74,8 +74,10 @@ def explain(error: yaml.MarkedYAMLError, text: str, source: str) -> ErgaticError
         return at(start, f"this '{opener}' is not closed, or a comma is missing before line {mark.line + 1}.")
     if found == ":":
         if mark.line and ":" not in line[: mark.column]:
-            misplaced = "this line is indented further than the one above, which already has a value. Line them up."
-            return at(mark, _no_space(lines[mark.line - 1]) or misplaced)
+            above = lines[mark.line - 1]
+            if advice := _no_space(above):
+                return ErgaticError(advice, Place(source, mark.line, above.index(":") + 1))
+            return at(mark, "this line is indented further than the one above, which has a value. Line them up.")
         return at(
             mark,
             "an unquoted colon (':') and a space begin a new entry. Put text that holds a colon in quotes, "
