@@ -40,7 +40,7 @@ class Document(NamedTuple):
     """A file's data, where each value stands, and guesses at slips that are valid YAML but may explain an error."""
 
     data: Any
-    places: Mapping[Key, Place, warn]
+    places: Mapping[Key, Place]
     hints: list[yaml_faults.Hint]
 
     def add_hints(self, error: ErgaticError) -> None:
@@ -69,7 +69,7 @@ def parse_yaml(text: str, source: str) -> Document:
         raise yaml_faults.explain(error, text, source) from None
 
 
-class _Places(Mapping[Key, Place, warn]):
+class _Places(Mapping[Key, Place]):
     """Finds a place when asked, since a table of every key's path would outgrow the file many times over.
 
     Settings may be typed in any letter case, so a key that is not there is tried again without regard to case.
