@@ -15,7 +15,7 @@ from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.output import write_text
 from ergatic.formats.tables import TABLE_SUFFIXES
 from ergatic.formats.text import FilePath, suggest_file
-from ergatic.formats.yaml_reader import Document, read_yaml
+from ergatic.formats.yaml_reader import MOST_HINTS, Document, read_yaml
 from ergatic.formats.yaml_writer import yaml_text
 
 _SIMULINK_SUFFIXES = (".slx", ".mdl")
@@ -70,8 +70,9 @@ def diagram_from(document: Document, source: Path | None = None) -> Diagram:
         raise ErgaticError("the file is empty. A diagram needs 'blocks' and 'outputs'.", Place(str(source or "")))
     if isinstance(data, dict):
         data = {name: section for name, section in data.items() if not name.startswith(_SPARE_SECTION)}
+    hints = sorted(document.hints, key=lambda hint: not hint.likely)[:MOST_HINTS]
     try:
-        return Diagram.from_data(data, document.places, source)
+        return Diagram.from_data(data, document.places, source, tuple(map(str, hints)))
     except ErgaticError as error:
         document.add_hints(error)
         raise
