@@ -1,1 +1,1 @@
-"""Continuous-time Markov chains, with relative accuracy."""
+"""Continuous-time Markov chains, solved so that every probability keeps its relative accuracy."""
