@@ -38,6 +38,8 @@ def delimited_sheet(text: str, source: str, expect: Sequence[str]) -> Sheet:
     rows = heads[separator]
     lines = _first_lines(rows, 1)
     index = checked_header(rows, lines, expect, source)
+    if index == len(rows) - 1 and len(text) > len(start) and start.count("\n") < lines[index]:
+        raise ErgaticError("the header is longer than a million characters.", Place(source, lines[index]))
     if len(rows[index]) == 1 and (gap := text.find('\n""\n')) >= 0:
         line = text.count("\n", 0, gap) + 2
         warn(f"{source}:{line}: this cell is empty. In a table of one column it was skipped, like an empty row.")

@@ -43,7 +43,7 @@ def load(path: FilePath, parameters: Mapping[str, Any] | None = None, partial: b
     elif suffix in TABLE_SUFFIXES:
         from ergatic.formats.chains import read_chain
 
-        diagram = read_chain(file)
+        diagram = read_chain(file, parameters)
     else:
         diagram = diagram_from(read_yaml(file), file)
     return diagram.with_parameters(parameters or {})
@@ -56,12 +56,17 @@ def save(diagram: Diagram, path: FilePath) -> None:
     file = _as_path(path)
     if (suffix := _suffix(file)) in _OTHER_SUFFIXES:
         raise ErgaticError(f"a diagram is saved as YAML: end the name in .yaml, not {suffix}.", Place(str(file)))
-    write_text(file, diagram_text(diagram, file.absolute().parent))
+    write_text(file, diagram_text(diagram, file.parent))
 
 
 def diagram_text(diagram: Diagram, folder: Path | None = None) -> str:
     """Return a diagram as the text of a YAML file in that folder."""
-    return yaml_text(diagram.to_data(folder))
+    if folder is None:
+        return yaml_text(diagram.to_data())
+    # `..` leaves a linked folder by its real parent, so paths are worked out between the real folders.
+    if diagram.source:
+        diagram = diagram.replace(source=Path(os.path.realpath(diagram.folder), diagram.source.name))
+    return yaml_text(diagram.to_data(Path(os.path.realpath(folder))))
 
 
 def diagram_from(document: Document, source: Path | None = None) -> Diagram:

@@ -56,6 +56,8 @@ def read_bytes(path: FilePath, limit: limits.Limit = limits.FILE_BYTES) -> bytes
 
 def suggest_file(path: FilePath) -> str:
     """Return a sentence that offers a neighbouring file with a like name, if there is one."""
+    if "\\" in os.fspath(path) and os.path.exists(os.fspath(path).replace("\\", "/")):
+        return " Write / between folders, which works on every system."
     try:
         hint = suggest(Path(path).name, os.listdir(Path(path).parent))
     except (OSError, ValueError):

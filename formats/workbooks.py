@@ -36,7 +36,7 @@ def workbook_sheet(data: bytes, source: str, expect: Sequence[str]) -> Sheet:
     """Return the visible sheet that has the expected columns, or else the first that holds anything."""
     sheets = []
     for title, rows in _visible_sheets(data, source):
-        head = list(islice(rows, HEAD_ROWS))
+        head = list(map(_texts, islice(rows, HEAD_ROWS)))
         if any(map(filled, head)):
             familiar = max(familiar_names(row, expect) for row in head)
             sheets.append(((familiar[0], familiar[1] > 1), title, head, rows))
@@ -46,10 +46,12 @@ def workbook_sheet(data: bytes, source: str, expect: Sequence[str]) -> Sheet:
     if rivals := [f"'{other}'" for other_rank, other, *_ in sheets if other_rank == rank and other != title]:
         warn(f"{source}: only the sheet '{title}' was read, not {', '.join(rivals)}. The one to read must come first.")
     index = checked_header(head, range(1, len(head) + 1), expect, source)
-    return Sheet(source, "", head[index], index + 1, _batches(chain(head[index + 1 :], rows), index + 2, source))
+    width = len(head[index])
+    body = chain(head[index + 1 :], (_texts(row[:width]) for row in rows))
+    return Sheet(source, "", head[index], index + 1, _batches(body, index + 2, source))
 
 
-def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Row]]]:
+def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Sequence[object]]]]:
     import openpyxl
 
     if data.startswith(_COMPOUND_FILE):
@@ -64,7 +66,7 @@ def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Row]]]
         return [(sheet.title, _rows(sheet, source)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def _rows(sheet: Any, source: str) -> Iterator[Row]:
+def _rows(sheet: Any, source: str) -> Iterator[Sequence[object]]:
     sheet.reset_dimensions()  # some writers understate the size, which would cut rows off
     stored = sheet.iter_rows(values_only=True)
     rows = cells = 0
@@ -78,8 +80,11 @@ def _rows(sheet: Any, source: str) -> Iterator[Row]:
             return
         cells += sum(map(len, batch))
         limits.TABLE_CELLS.check(cells, "the table", Place(source))
-        for row in batch:
-            yield ["" if value is None else _cell(value) for value in row]
+        yield from batch
+
+
+def _texts(values: Sequence[object]) -> Row:
+    return ["" if value is None else _cell(value) for value in values]
 
 
 def _cell(value: object) -> str:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ergatic.engine.errors import ErgaticError, Place, suggest
+from ergatic.engine.limits import YAML_DEPTH
 from ergatic.formats.numbers import quoted
 
 _ITEMS_LOOKED_AT = 100
@@ -58,6 +59,8 @@ def explain(error: yaml.MarkedYAMLError, text: str, source: str) -> ErgaticError
     def at(mark: Any, message: str) -> ErgaticError:
         return ErgaticError(message, Place(source, mark.line + 1, mark.column + 1))
 
+    if "nesting depth" in problem:  # the parser looks ahead, and may get there before our own check
+        return YAML_DEPTH.error("the file", Place(source, mark.line + 1, mark.column + 1))
     if "quoted scalar" in context:
         if "escape" in problem or "hex" in problem:
             return at(mark, "inside double quotes a backslash begins an escape. Use single quotes, or / in a path.")

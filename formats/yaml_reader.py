@@ -26,6 +26,7 @@ RESERVED: dict[str, str | None] = dict.fromkeys(("", "~", "null", "Null", "NULL"
 MERGE_KEY = "<<"
 MOST_HINTS = 3
 
+_HINTS_KEPT = 10_000
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _HARMLESS_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
 _CHARACTERS_PER_VALUE = 50  # long text counts as several values, or aliases could multiply it unchecked
@@ -276,7 +277,7 @@ class _Composer:
         return column
 
     def _note_split_item(self, items: _Open) -> None:
-        if hint := yaml_faults.split_item(items.value, items.spots, self._source):
+        if len(self._hints) < _HINTS_KEPT and (hint := yaml_faults.split_item(items.value, items.spots, self._source)):
             self._hints.append(hint)
 
     def _check_tag(self, event: Any) -> None:
