@@ -33,6 +33,7 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(?::\d\d)?.*")
+_NOT_FINITE = ("nan", "inf", "infinity", "∞")
 _LONGEST = 1100  # more than the exact decimal expansion of any double
 
 
@@ -50,7 +51,7 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
     spelling = plain_signs(text).strip()
     parts = _split(spelling)
     if parts is None:
-        raise ErgaticError(_why_not_a_number(spelling))
+        raise ErgaticError(_known_cause(spelling) or f"{quoted(spelling)} is not a number.")
     number, digits = parts
     if digits["mark"] != decimal_mark and has_two_readings(spelling):
         raise ErgaticError(_two_readings(spelling, digits["mark"]))
@@ -67,6 +68,17 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
 def is_number(text: str) -> bool:
     """Tell whether the text is spelt like a number, be it one with two readings."""
     return _split(plain_signs(text).strip()) is not None
+
+
+def may_be_expression(text: str) -> bool:
+    """Tell a name or a formula from a number, and from what a spreadsheet leaves in a number's place.
+
+    A date must not pass: 5/1/2024 would be worked out as two divisions.
+    """
+    spelling = plain_signs(text).strip()
+    if spelling.isidentifier():
+        return spelling.lower() not in _NOT_FINITE
+    return not is_number(spelling) and _known_cause(spelling) is None
 
 
 def has_two_readings(text: str) -> bool:
@@ -113,7 +125,7 @@ def _date(spelling: str) -> str:
     )
 
 
-def _why_not_a_number(spelling: str) -> str:
+def _known_cause(spelling: str) -> str | None:
     if not spelling:
         return "it is empty, but a number is needed. Write 0 if that is meant."
     if len(spelling) <= _LONGEST and _DATE.fullmatch(spelling):
@@ -124,6 +136,6 @@ def _why_not_a_number(spelling: str) -> str:
         return f"{quoted(spelling)} is a spreadsheet's error value, not a number. Mend the formula or widen the column."
     if spelling.startswith("="):
         return f"{quoted(spelling)} is a formula, not a number. Save its value instead."
-    if spelling.lstrip("+-").lower() in ("nan", "inf", "infinity", "∞"):
+    if spelling.lstrip("+-").lower() in _NOT_FINITE:
         return f"{quoted(spelling)} is not a finite number."
-    return f"{quoted(spelling)} is not a number."
+    return None

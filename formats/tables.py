@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from array import array
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
 from itertools import chain
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.delimited import delimited_sheet
-from ergatic.formats.numbers import decimal_marks, has_two_readings, parse_number, quoted
+from ergatic.formats.numbers import decimal_marks, has_two_readings, may_be_expression, parse_number, quoted
 from ergatic.formats.sheets import Batch, Sheet, StoredNumber, column_key, filled, is_split_number
 from ergatic.formats.text import FilePath, decode, read_bytes
 from ergatic.formats.workbooks import is_workbook, workbook_sheet
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+
+T = TypeVar("T")
 
 _PLAIN_NUMBER_BYTES = b"0123456789.,eE+- \n"
 
@@ -77,22 +79,15 @@ class Table:
         """Return a column's finite numbers, or name the first cell that holds none."""
         cells = self._cells[self._position(name)]
         values = self._plain_numbers(cells)
-        if values is not None:
-            return values
-        mark = self._decimal_mark(cells)
-        known: dict[str, float] = {}
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            if isinstance(cell, StoredNumber):
-                values[row] = float(cell)
-                continue
-            if cell not in known:
-                try:
-                    known[cell] = parse_number(cell, mark)
-                except ErgaticError as error:
-                    raise self.error(row, name, error.message) from None
-            values[row] = known[cell]
-        return values
+        return np.array(self._cell_by_cell(name, parse_number), dtype=float) if values is None else values
+
+    def expressions(self, name: str) -> list[str]:
+        """Return a column in which names and formulas may stand among the numbers, all as a diagram spells them."""
+
+        def read(cell: str, mark: str | None) -> str:
+            return cell.strip() if may_be_expression(cell) else repr(parse_number(cell, mark)).removesuffix(".0")
+
+        return self._cell_by_cell(name, read)
 
     def place(self, row: int, name: str) -> Place:
         """Return a cell's line and the number of its column."""
@@ -175,6 +170,17 @@ class Table:
         zeros = {cells[row] for row in np.flatnonzero(values == 0).tolist()}
         underflow = any(zero.lower().partition("e")[0].strip("+-0. ") for zero in zeros)
         return values if np.isfinite(values).all() and not underflow else None
+
+    def _cell_by_cell(self, name: str, read: Callable[[str, str | None], T]) -> list[T]:
+        cells = self._cells[self._position(name)]
+        mark, known = self._decimal_mark(cells), cache(read)
+        values = []
+        for row, cell in enumerate(cells):
+            try:
+                values.append(known(cell, "." if isinstance(cell, StoredNumber) else mark))
+            except ErgaticError as error:
+                raise self.error(row, name, error.message) from None
+        return values
 
     def _decimal_mark(self, cells: list[str]) -> str | None:
         """Return the mark that a column uses beyond doubt. Other columns prove a comma only between semicolons."""

@@ -195,6 +195,20 @@ def test_rows_of_text_are_not_taken_for_the_header():
     assert table("from,to,rate\na,b,lambda\nb,a,2\n", ()).text("rate") == ["lambda", "2"]
 
 
+def test_expressions_among_numbers():
+    read = table("to;rate\na;dec1\nb;2,00E-03\nc; 1/8760\nd;1,250\ne;3\n")
+    assert read.expressions("rate") == ["dec1", "0.002", "1/8760", "1.25", "3"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [("5/1/2024", "date"), ("2024-05-01", "date"), ("1.250", "ambiguous"), ("", "empty"), ("NaN", "finite")],
+)
+def test_what_is_refused_among_numbers_is_refused_among_expressions(cell, cause):
+    with pytest.raises(ErgaticError, match=f"cell B3.*{cause}"):
+        table(f"to;rate\na;mu\nb;{cell}\n").expressions("rate")
+
+
 def test_names_that_differ_only_in_case_are_told_apart():
     read = table("k,K\n1,2\n", ())
     assert (read.numbers("k")[0], read.numbers("K")[0]) == (1, 2)
