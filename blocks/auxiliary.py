@@ -69,7 +69,9 @@ class DiscreteDelay(Sampled):
         start = Signal(self.initial.nodes if listed else self.initial.spread(width).nodes * int(count))
         hit = self.hits(system) if enable is None else self.hits(system) & enable.expect(1, "enable")
         stored = system.held(start)
-        line = concatenate([stored if reset is None else where(reset.expect(1, "reset"), start, stored), u.spread(width)])
+        line = concatenate(
+            [stored if reset is None else where(reset.expect(1, "reset"), start, stored), u.spread(width)]
+        )
         system.update(stored, hit, line[width:])
         if length is None:
             return system.hold(line[:width], hit, start[:width])

@@ -234,6 +234,9 @@ class Evaluator:
                 if nodes is None:  # most likely a variable that happens to have a function's name
                     raise Undefined(name) from None
                 raise
+            if isinstance(result, tuple):
+                self.budget.spend(100 + len(result[1]) ** 2)
+                return result
             if isinstance(result, np.ndarray | np.generic):
                 result = np.atleast_2d(result)
             self.budget.spend(1 + _weight(result))

@@ -33,7 +33,7 @@ def plain_data(array: Array, name_of: Namer, *, matrix: bool = False) -> Any:
             raise ErgaticError("the value is complex, and only real numbers are supported")
         array = array.real
     variable = whole_variable(array)
-    if variable and is_matrix(variable.definition) and not _is_flat(variable):
+    if variable and is_matrix(variable.definition) and not variable.is_live:
         if matrix and variable.definition.shape == array.shape:
             return name_of(variable)
     elif variable and (array.size == 1 or not matrix):
@@ -50,11 +50,6 @@ def expression_text(data: Any) -> str:
     if isinstance(data, list):
         return f"[{', '.join(map(expression_text, data))}]"
     return data if isinstance(data, str) else number_text(data)
-
-
-def _is_flat(variable: Variable) -> bool:
-    """A matrix signal travels as a vector of its columns, while a matrix parameter keeps its rows."""
-    return variable.is_signal or any(isinstance(item, Term) and item.live for item in variable.definition.flat)
 
 
 def _entry(item: Any, name_of: Namer) -> float | str:
@@ -88,7 +83,8 @@ def _formula(item: Any, name_of: Namer) -> tuple[str, int]:
 
 
 def _subscript(variable: Variable, index: int) -> str:
-    if is_matrix(variable.definition) and not _is_flat(variable):
+    """A matrix signal travels as a vector of its columns, while a matrix parameter keeps its rows."""
+    if is_matrix(variable.definition) and not variable.is_live:
         column, row = divmod(index, len(variable.definition))
         return f"[{row + 1}, {column + 1}]"
     return f"[{index + 1}]" if variable.definition.size > 1 else ""

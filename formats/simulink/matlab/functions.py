@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ergatic.engine.errors import ErgaticError
-from ergatic.formats.simulink.matlab import arrays
+from ergatic.formats.simulink.matlab import arrays, design
 from ergatic.formats.simulink.matlab.arrays import EMPTY, check_size, elementwise, to_array
 from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, SHARED_FUNCTIONS, Array, convert, scalar
 
@@ -19,17 +19,48 @@ CONSTANTS |= {"realmax": float(np.finfo(float).max), "realmin": float(np.finfo(f
 DERIVED = {
     **{f"{name}d": f"{name}(x*pi/180)" for name in ("sin", "cos", "tan")},
     **{f"{name}d": f"{name}(x)*180/pi" for name in ("asin", "acos", "atan")},
-    **{"atan2d": "atan2(x, y)*180/pi", "deg2rad": "x*pi/180", "rad2deg": "x*180/pi"},
-    **{"sec": "1./cos(x)", "csc": "1./sin(x)", "cot": "1./tan(x)", "sech": "1./cosh(x)", "coth": "1./tanh(x)"},
-    **{"acot": "atan(1./x)", "asinh": "sign(x).*log(abs(x) + sqrt(x.^2 + 1))", "acosh": "log(x + sqrt(x.^2 - 1))"},
-    **{"atanh": "(log1p(x) - log1p(-x))/2", "log2": "log(x)/log(2)", "pow2": "2.^x", "hypot": "sqrt(x.^2 + y.^2)"},
-    **{"power": "x.^y", "times": "x.*y", "plus": "x + y", "minus": "x - y", "rdivide": "x./y", "mtimes": "x*y"},
-    **{"fix": "sign(x).*floor(abs(x))", "rem": "x - y.*fix(x./y)", "nthroot": "sign(x).*abs(x).^(1./y)"},
-    **{"and": "x & y", "or": "x | y", "not": "~x", "xor": "(x ~= 0) ~= (y ~= 0)", "isinf": "abs(x) == inf"},
-    **{"isfinite": "abs(x) < inf", "db2mag": "10.^(x/20)", "mag2db": "20*log10(x)", "transpose": "x.'"},
-    **{"dot": "sum(x(:).*y(:))", "trace": "sum(diag(x))", "realsqrt": "sqrt(x)", "clip": "min(max(x, y), z)"},
-    **{"wrapToPi": "x - 2*pi*sign(x).*ceil((abs(x) - pi)/(2*pi))", "flipud": "x(end:-1:1, :)"},
-    **{"fliplr": "x(:, end:-1:1)", "any": "sum(x ~= 0) > 0", "all": "sum(x == 0) == 0"},
+    "atan2d": "atan2(x, y)*180/pi",
+    "deg2rad": "x*pi/180",
+    "rad2deg": "x*180/pi",
+    "sec": "1./cos(x)",
+    "csc": "1./sin(x)",
+    "cot": "1./tan(x)",
+    "sech": "1./cosh(x)",
+    "coth": "1./tanh(x)",
+    "acot": "atan(1./x)",
+    "asinh": "sign(x).*log(abs(x) + sqrt(x.^2 + 1))",
+    "acosh": "log(x + sqrt(x.^2 - 1))",
+    "atanh": "(log1p(x) - log1p(-x))/2",
+    "log2": "log(x)/log(2)",
+    "pow2": "2.^x",
+    "hypot": "sqrt(x.^2 + y.^2)",
+    "power": "x.^y",
+    "times": "x.*y",
+    "plus": "x + y",
+    "minus": "x - y",
+    "rdivide": "x./y",
+    "mtimes": "x*y",
+    "fix": "sign(x).*floor(abs(x))",
+    "rem": "x - y.*fix(x./y)",
+    "nthroot": "sign(x).*abs(x).^(1./y)",
+    "and": "x & y",
+    "or": "x | y",
+    "not": "~x",
+    "xor": "(x ~= 0) ~= (y ~= 0)",
+    "isinf": "abs(x) == inf",
+    "isfinite": "abs(x) < inf",
+    "db2mag": "10.^(x/20)",
+    "mag2db": "20*log10(x)",
+    "transpose": "x.'",
+    "dot": "sum(x(:).*y(:))",
+    "trace": "sum(diag(x))",
+    "realsqrt": "sqrt(x)",
+    "clip": "min(max(x, y), z)",
+    "wrapToPi": "x - 2*pi*sign(x).*ceil((abs(x) - pi)/(2*pi))",
+    "flipud": "x(end:-1:1, :)",
+    "fliplr": "x(:, end:-1:1)",
+    "any": "sum(x ~= 0) > 0",
+    "all": "sum(x == 0) == 0",
     "cross": "reshape([x(2)*y(3) - x(3)*y(2), x(3)*y(1) - x(1)*y(3), x(1)*y(2) - x(2)*y(1)], size(x))",
 }
 
@@ -157,12 +188,6 @@ def _small(array: Array) -> Array:
     return array * 1.0
 
 
-def _expm(array: Array) -> Array:
-    from scipy.linalg import expm
-
-    return np.asarray(expm(array * 1.0))
-
-
 def _interpolated(x: Array, y: Array, at: Array) -> Array:
     if np.any(np.diff(x.ravel()) <= 0):
         raise ErgaticError("the points must increase")
@@ -173,14 +198,6 @@ def _struct(*pairs: Any) -> dict[str, Any]:
     if not all(isinstance(name, str) for name in pairs[::2]) or any(isinstance(item, list) for item in pairs):
         raise ErgaticError("only a single struct is supported")
     return dict(zip(pairs[::2], pairs[1::2], strict=True))
-
-
-def _system(fields: str, *values: Array) -> dict[str, Any]:
-    """A tf, zpk or ss object is a struct here, so it can be handed to a block but not computed with."""
-    names = fields.split()
-    if len(values) not in (len(names), len(names) + 1) or not all(isinstance(v, np.ndarray) for v in values):
-        raise ErgaticError("only the form with plain coefficients is supported")
-    return dict(zip([*names, "Ts"], [*values, scalar(0.0)], strict=False))
 
 
 def _mod(a: Array, b: Array) -> Array:
@@ -233,7 +250,7 @@ BUILTINS: dict[str, Builtin] = {
     "inv": Builtin(arrays.inverse, 1),
     "det": Builtin(arrays.determinant, 1),
     "pinv": Builtin(lambda a: np.linalg.pinv(a)),
-    "expm": Builtin(_expm),
+    "expm": Builtin(design.exponential),
     "conv": Builtin(_conv, 2),
     "polyval": Builtin(_polyval, 2),
     "poly": Builtin(lambda a: np.atleast_2d(np.poly(_small(a if min(a.shape) > 1 else a.ravel())))),
@@ -254,7 +271,10 @@ BUILTINS: dict[str, Builtin] = {
     "struct": Builtin(_struct, _ANY),
     "timeseries": Builtin(lambda data, time: {"Data": data, "Time": time}, 2),
     "Simulink.Parameter": Builtin(lambda value=EMPTY: {"Value": value, "DataType": "auto"}, 1),
-    "tf": Builtin(partial(_system, "num den"), _ANY),
-    "zpk": Builtin(partial(_system, "z p k"), _ANY),
-    "ss": Builtin(partial(_system, "A B C D"), _ANY),
+    **dict.fromkeys(("place", "acker"), Builtin(design.place)),
+    "lqr": Builtin(partial(design.regulator, sampled=False)),
+    "dlqr": Builtin(partial(design.regulator, sampled=True)),
+    "tf": Builtin(partial(design.system, "num den"), _ANY),
+    "zpk": Builtin(partial(design.system, "z p k"), _ANY),
+    "ss": Builtin(partial(design.system, "A B C D"), _ANY),
 }

@@ -6,9 +6,11 @@ A MATLAB array is a NumPy array of two or more dimensions. Where it depends on v
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,8 +40,18 @@ _TESTS |= {word: f"logical_{word}" for word in ("and", "or", "not")}
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in SHARED_FUNCTIONS},
     **{name: getattr(np, function) for name, function in _TESTS.items()},
-    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "neg": np.negative},
-    **{"min": np.fmin, "max": np.fmax, "round": _round, "mod": _mod, "if": np.where, "as": np.positive},
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "min": np.fmin,
+    "max": np.fmax,
+    "round": _round,
+    "mod": _mod,
+    "if": np.where,
+    "as": np.positive,
 }
 
 
@@ -55,6 +67,12 @@ class Variable:
     description: str = ""
     superseded: bool = False
     is_signal: bool = False
+    # Variables are listed in the order in which they were set.
+    serial: int = field(default_factory=itertools.count().__next__)
+
+    @cached_property
+    def is_live(self) -> bool:
+        return self.is_signal or is_live(self.definition)
 
 
 @dataclass(eq=False, slots=True)

@@ -23,7 +23,7 @@ from ergatic.formats.simulink.matlab.terms import Array, Variable
 from ergatic.formats.text import read_bytes, read_text
 
 # Commands that only show or tidy. `clear` is among them: it would drop the values that the user gave.
-_HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
+HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
 _DEEPEST_CALL = 20
 # A value reached through more operations than this, as by a loop, is kept as a number.
 _LONGEST_ANCESTRY = 60
@@ -86,7 +86,20 @@ class Workspace(Evaluator):
         self.session.names_read.add(name)
         self.fixed |= self._origins.get(name, frozenset())
         value = self.values[name]
-        return _parameter_value(value) if _is_parameter_object(value) else value
+        return self.typed_parameter(value) if _is_parameter_object(value) else value
+
+    def origins(self, name: str) -> frozenset[Variable]:
+        return self._origins.get(name.partition(".")[0], frozenset())
+
+    @staticmethod
+    def typed_parameter(parameter: dict[str, Any]) -> Any:
+        """Return the value of a Simulink.Parameter."""
+        value, kind = parameter["Value"], parameter["DataType"]
+        if not isinstance(value, np.ndarray) or (isinstance(kind, str) and kind in ("auto", "double")):
+            return value
+        if isinstance(kind, str) and kind in (*terms.INTEGER_CLASSES, "single", "boolean"):
+            return terms.convert(value, kind.replace("boolean", "logical"))
+        return Unknown("a Simulink.Parameter", "has a fixed-point or user-defined type, which is not supported")
 
     def value_of(self, text: str | Node) -> Any:
         self.fixed = set()
@@ -100,12 +113,12 @@ class Workspace(Evaluator):
         root, *fields = name.split(".")
         value = self._named(name, value, description)
         for depth in range(len(fields), 0, -1):
-            holder = self._held(".".join([root, *fields[: depth - 1]]))
+            holder = self.held(".".join([root, *fields[: depth - 1]]))
             value = {**(holder if isinstance(holder, dict) else {}), fields[depth - 1]: value}
         self._origins[root] = frozenset(self.fixed) | (self._origins.get(root, frozenset()) if fields else frozenset())
         self.values[root] = value
 
-    def _held(self, name: str) -> Any:
+    def held(self, name: str) -> Any:
         value: Any = self.values
         for part in name.split("."):
             value = value.get(part) if isinstance(value, dict) else None
@@ -118,6 +131,8 @@ class Workspace(Evaluator):
             if spelling in self.given:
                 self.session.names_read.add(spelling)
                 return self.given[spelling]
+        if isinstance(value, Unknown) and any(given.startswith(f"{label}.") for given in self.given):
+            return self.held(name) or value
         if isinstance(value, dict):
             self.budget.spend(len(value))
             return {key: self._named(f"{name}.{key}", item) for key, item in value.items()}
@@ -125,7 +140,7 @@ class Workspace(Evaluator):
             return value
         if not terms.is_live(value) and any(term.ancestry > _LONGEST_ANCESTRY for term in terms.terms_in(value)):
             value = self.numbers(value)
-        old = self._held(name)
+        old = self.held(name)
         if isinstance(old, np.ndarray) and (earlier := terms.whole_variable(old)) and earlier.name == label:
             earlier.superseded = earlier.superseded or earlier.owner is self.owner
         self.budget.spend(value.size)
@@ -206,7 +221,7 @@ class Workspace(Evaluator):
         if isinstance(target, Call):
             if target.braces or _has_index(target.target):
                 raise ErgaticError("assigning into cells and struct arrays is not supported")
-            old = EMPTY if self._held(name) is None else to_array(self.evaluate(target.target))
+            old = EMPTY if self.held(name) is None else to_array(self.evaluate(target.target))
             if (variable := terms.whole_variable(old)) and variable.name == name and not variable.is_signal:
                 old = variable.definition if variable.definition.shape == old.shape else old
                 self.fixed |= variable.fixed
@@ -248,7 +263,7 @@ class Workspace(Evaluator):
                         break
 
     def _command(self, word: str, arguments: tuple[str, ...]) -> None:
-        if word in _HARMLESS or (not arguments and self.lookup(word) is not None):
+        if word in HARMLESS or (not arguments and self.lookup(word) is not None):
             return
         if word == "load" and arguments and (path := self.session.neighbour(arguments[0], ".mat")):
             for name, value in read_mat(read_bytes(path)).items():
@@ -322,7 +337,8 @@ class FunctionWorkspace(Workspace):
         raise ErgaticError(f"line {statement.line}, `{statement.source}`: {error.message}")
 
     def _command(self, word: str, arguments: tuple[str, ...]) -> None:
-        if word not in _HARMLESS and word not in self.values:
+        is_kept = word == "persistent" and all(name in self.values for name in arguments)
+        if word not in HARMLESS and word not in self.values and not is_kept:
             raise ErgaticError(f"`{word}` is not supported here")
 
     def _decided(self) -> Any:
@@ -403,12 +419,3 @@ def _has_index(target: Node) -> bool:
 
 def _is_parameter_object(value: Any) -> bool:
     return isinstance(value, dict) and "Value" in value and "DataType" in value
-
-
-def _parameter_value(parameter: dict[str, Any]) -> Any:
-    value, kind = parameter["Value"], parameter["DataType"]
-    if not isinstance(value, np.ndarray) or (isinstance(kind, str) and kind in ("auto", "double")):
-        return value
-    if isinstance(kind, str) and kind in (*terms.INTEGER_CLASSES, "single", "boolean"):
-        return terms.convert(value, kind.replace("boolean", "logical"))
-    raise ErgaticError("it is a Simulink.Parameter of a fixed-point or user-defined type, which is not supported")

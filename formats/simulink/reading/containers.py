@@ -11,6 +11,7 @@ from ergatic.formats.simulink.reading.sections import Section, damaged
 from ergatic.formats.text import read_bytes
 
 _TOP_SECTIONS = ("Model", "Library", "Subsystem", "BlockDiagram")
+_ALL_RECORDS = "simulink/bdmxdata.mat"
 
 
 def read_model(path: Path) -> Model:
@@ -37,13 +38,18 @@ def parse_model(data: bytes) -> Model:
 def _from_classic(file: Section) -> Model:
     top = _top(file)
     builder = Builder(top.first("BlockParameterDefaults"), read_charts(file.first("Stateflow")), lambda _: Section(""))
-    model = Model(top.name == "Library", builder.system(top.first("System")), _values(top), _settings(top, top))
-    if tag := model.values.get("WSMdlFileData"):
-        records = {r.values.get("Tag"): r.values.get("Data", "") for r in file.first("MatData").all("DataRecord")}
+    records = {r.values.get("Tag"): r.values.get("Data", "") for r in file.first("MatData").all("DataRecord")}
+
+    def record(tag: str) -> bytes:
         if tag not in records:
-            raise damaged("the record that holds the model workspace is missing")
-        model.workspace = decode_record(records[tag])
-    return model
+            raise damaged(f"its data record {tag} is missing")
+        return decode_record(records[tag])
+
+    values = _values(top)
+    workspace = record(values["WSMdlFileData"]) if values.get("WSMdlFileData") else b""
+    return Model(
+        top.name == "Library", builder.system(top.first("System")), values, _settings(top, top), record, workspace
+    )
 
 
 def _from_package(package: Package) -> Model:
@@ -68,6 +74,7 @@ def _from_package(package: Package) -> Model:
         builder.system(top.first("System")),
         _values(top),
         _settings(top, configuration),
+        lambda tag: package.read(_ALL_RECORDS if _ALL_RECORDS in package else f"simulink/bdmxdata/{tag}.mxarray"),
         package.read(stored[0]) if stored else b"",
     )
 
@@ -104,7 +111,7 @@ def _settings(top: Section, configuration: Section) -> dict[str, str]:
     for chosen in active:
         if chosen.name == "Simulink.ConfigSetRef":
             settings["ConfigSetRef"] = chosen.values.get("SourceName") or chosen.values.get("WSVarName", "?")
-        components = [c for part in ("SolverCC", "DataIOCC") for c in chosen.search(f"Simulink.{part}")]
+        components = [c for part in ("SolverCC", "DataIOCC", "DebuggingCC") for c in chosen.search(f"Simulink.{part}")]
         for component in components:
             settings |= component.values | component.first("_properties").values
         if components:

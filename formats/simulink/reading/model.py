@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -80,4 +81,6 @@ class Model:
     system: System
     values: dict[str, str]
     settings: dict[str, str]
+    # Gives the MAT data that a parameter refers to by its tag: its own, or a file with a variable of that name.
+    record: Callable[[str], bytes]
     workspace: bytes = b""

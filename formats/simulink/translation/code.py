@@ -1,0 +1,153 @@
+"""Blocks that hold code: Fcn, Interpreted MATLAB Function and MATLAB Function."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ergatic.engine.errors import ErgaticError
+from ergatic.formats.simulink.matlab import syntax
+from ergatic.formats.simulink.matlab.arrays import EMPTY, to_array
+from ergatic.formats.simulink.matlab.evaluator import Unknown
+from ergatic.formats.simulink.matlab.parser import NAME, parse_expression
+from ergatic.formats.simulink.matlab.statements import parse_script
+from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, Array, class_of, is_live
+from ergatic.formats.simulink.matlab.workspace import FunctionWorkspace, Workspace
+from ergatic.formats.simulink.translation import discrete
+from ergatic.formats.simulink.translation.node import Node
+from ergatic.formats.simulink.translation.signals import Misfit, Wire, merged, shape_of
+from ergatic.formats.simulink.translation.table import translates
+
+# The Fcn block's own names for functions.
+_C_NAMES = {"ln": "log", "sgn": "sign", "fabs": "abs", "pow": "power"}
+
+
+def evaluated(node: Node, name: str, text: str, inputs: dict[str, Wire], *, c_style: bool = False) -> Array:
+    """Return an expression over signals and the variables that the block sees."""
+    inside = Workspace(node.workspace.session, node.workspace)
+    inside.values = {label: node.symbol(wire, label) for label, wire in inputs.items()}
+    with node.reading(name, text):
+        tree = parse_expression(text, c_style=c_style)
+        try:
+            value = to_array(inside.value_of(_in_matlab(tree) if c_style else tree))
+        except ErgaticError as error:
+            raise _as_misfit(node, error) from None
+        node.workspace.fixed = inside.fixed
+    return value
+
+
+def _as_misfit(node: Node, error: ErgaticError) -> ErgaticError:
+    """Code that indexes past the end of an input may only be waiting for its width to be known."""
+    if " is past the end of " in error.message:
+        wanted = int(error.message.partition("the index ")[2].split()[0])
+        open_inputs = [wire for wire in node.outcome.inputs.values() if wire.open_size]
+        if len(open_inputs) == 1 and open_inputs[0].open_size:
+            node.context.widen(open_inputs[0].open_size, wanted)
+    is_size = any(words in error.message for words in (" is past the end of ", "do not agree", "cannot multiply"))
+    return Misfit(error.message) if is_size else error
+
+
+def _in_matlab(tree: syntax.Node) -> syntax.Node:
+    if isinstance(tree, syntax.Operation):
+        return replace(tree, operands=tuple(map(_in_matlab, tree.operands)))
+    if not isinstance(tree, syntax.Call):
+        return syntax.Call(tree, (syntax.Literal(1.0),)) if tree == syntax.Name("u") else tree
+    name, arguments = syntax.root_name(tree), tuple(map(_in_matlab, tree.arguments))
+    if name == "sqrt" and len(arguments) == 1:
+        # The Fcn block gives the negative root of a negative number's magnitude.
+        root = syntax.Call(tree.target, (syntax.Call(syntax.Name("abs"), arguments),))
+        return syntax.Operation("*", (syntax.Call(syntax.Name("sign"), arguments), root))
+    return syntax.Call(syntax.Name(_C_NAMES[name]) if name in _C_NAMES else tree.target, arguments)
+
+
+def _output(node: Node, value: Any, part: str = "") -> Wire:
+    if not isinstance(value, np.ndarray) or not value.size or value.dtype.kind == "c":
+        node.refuse(f"'{value.name}' {value.cause}" if isinstance(value, Unknown) else "an output is not a real array")
+    rate = merged(wire.rate for wire in node.outcome.inputs.values())
+    return node.computed(value, part, rate=rate, kind=class_of(value))
+
+
+@translates("Fcn", typed=True)
+def fcn(node: Node) -> Wire:
+    u = replace(node.input(), kind="double")
+    return replace(_output(node, evaluated(node, "Expr", node.text("Expr"), {"u": u}, c_style=True)), kind="double")
+
+
+@translates("MATLABFcn", typed=True)
+def interpreted(node: Node) -> Wire:
+    text = node.text("MATLABFcn")
+    is_function = NAME.fullmatch(text) and text != "u" and node.workspace.lookup(text) is None
+    return _output(node, evaluated(node, "MATLABFcn", f"{text}(u)" if is_function else text, {"u": node.input()}))
+
+
+@translates("MATLAB Function", typed=True)
+def matlab_function(node: Node) -> list[Wire]:
+    chart = node.block.chart
+    functions = [item for item in parse_script(chart.script if chart else "") if isinstance(item, syntax.Function)]
+    if chart is None or not functions:
+        node.refuse("its code is not in the file")
+    for datum in chart.data:
+        if not (
+            datum.type.startswith("Inherit") or datum.type in ("", "double", "single", "boolean", *INTEGER_CLASSES)
+        ):
+            node.refuse(f"'{datum.name}' has the type {datum.type}, which is not supported")
+    main, ports = functions[0], iter(range(1, 10_000))
+    parameters = {datum.name for datum in chart.data if datum.scope == "PARAMETER_DATA"}
+    arguments = {
+        name: node.value(f"parameter {name}", name)
+        if name in parameters
+        else node.symbol(node.input(next(ports)), name)
+        for name in main.inputs
+    }
+    helpers = {function.name: function for function in functions}
+    try:
+        memories = _persistent_starts(node, main, helpers, arguments)
+        inside = FunctionWorkspace(node.workspace.session, helpers, arguments | _stored(node, memories))
+        results = inside.call(main)
+    except ErgaticError as error:
+        raise _as_misfit(node, error) from None
+    node.outcome.fixed |= inside.all_fixed
+    for name, start in memories.items():
+        if _output(node, inside.values.get(name), f"{name} next").width != start.size:
+            raise Misfit(f"the persistent variable '{name}' changes its size")
+    lone = len(results) == 1
+    wires = [
+        _output(node, value, "" if lone else f"{name} out") for name, value in zip(main.outputs, results, strict=True)
+    ]
+    return [discrete.sampled(node, wire) for wire in wires] if memories else wires
+
+
+def _persistent_starts(
+    node: Node, main: syntax.Function, helpers: dict[str, syntax.Function], arguments: dict[str, Any]
+) -> dict[str, Array]:
+    """Return the first values of persistent variables: what the code gives them while they are still empty."""
+    declared = [item for item in main.body if isinstance(item, syntax.Command) and item.word == "persistent"]
+    names = [name for item in declared for name in item.arguments]
+    if not names:
+        return {}
+    guards = [
+        number
+        for number, item in enumerate(main.body)
+        if isinstance(item, syntax.If) and any(f"isempty({name})" in item.source.replace(" ", "") for name in names)
+    ]
+    opening = FunctionWorkspace(node.workspace.session, helpers, arguments | dict.fromkeys(names, EMPTY))
+    opening.perform_all(main.body[: guards[0]] if guards else ())
+    untouched = dict(opening.values)
+    opening.perform_all(tuple(main.body[number] for number in guards))
+    node.outcome.fixed |= opening.all_fixed
+    starts = {name: opening.values[name] for name in names}
+    for name, value in opening.values.items():
+        is_plain = isinstance(value, np.ndarray) and value.size and not is_live(value)
+        if (name in names and not is_plain) or (name not in names and value is not untouched.get(name, value)):
+            node.refuse(
+                f"`if isempty(...)` must give the persistent variables fixed first values, and '{name}' has none"
+            )
+    return starts
+
+
+def _stored(node: Node, starts: dict[str, Array]) -> dict[str, Any]:
+    stored = {}
+    for name, start in starts.items():
+        wire = discrete.previous(node, node.later(f"{name} next", shape_of(start)), start, f"{name} stored")
+        stored[name] = node.symbol(replace(wire, kind=class_of(start)), name).reshape(start.shape, order="F")
+    return stored
