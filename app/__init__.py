@@ -1,5 +1,42 @@
 """Ergatic: a compiled block-diagram simulator."""
 
+from ergatic import blocks
+from ergatic.engine import hooks
+from ergatic.engine.analyses.evaluation import evaluate
+from ergatic.engine.analyses.results import Result, Values
+from ergatic.engine.analyses.simulation import Simulation, simulate
+from ergatic.engine.analyses.steady import steady_state
+from ergatic.engine.diagram.block import Block
+from ergatic.engine.diagram.diagram import Diagram, Parameter
+from ergatic.engine.diagram.values import Value
 from ergatic.engine.errors import ErgaticError, ErgaticWarning
+from ergatic.engine.markov.chain import markov_chain
+from ergatic.engine.model.system import System
+from ergatic.engine.symbolic.signal import Signal, where
+from ergatic.formats.load import load, save
+from ergatic.formats.tables import read_table
 
-__all__ = ["ErgaticError", "ErgaticWarning"]
+__all__ = [
+    "Block",
+    "Diagram",
+    "ErgaticError",
+    "ErgaticWarning",
+    "Parameter",
+    "Result",
+    "Signal",
+    "Simulation",
+    "System",
+    "Value",
+    "Values",
+    "blocks",
+    "evaluate",
+    "load",
+    "markov_chain",
+    "save",
+    "simulate",
+    "steady_state",
+    "where",
+]
+
+hooks.read_diagram = load
+hooks.read_table = read_table

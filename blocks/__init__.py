@@ -12,6 +12,7 @@ from ergatic.blocks.discrete import (
     ZeroOrderHold,
 )
 from ergatic.blocks.lookup import Lookup
+from ergatic.blocks.markov import MarkovChain
 from ergatic.blocks.nonlinear import (
     Backlash,
     Compare,
@@ -23,6 +24,7 @@ from ergatic.blocks.nonlinear import (
     Saturation,
     Switch,
 )
+from ergatic.blocks.probability import BayesMonitor, KOutOfN
 from ergatic.blocks.sources import Chirp, Clock, Constant, Input, Pulse, Ramp, Random, Sine, Step, Table
 from ergatic.blocks.structure import Demux, Mux, Scope, Selector, Stop
 from ergatic.blocks.subsystem import Subsystem
@@ -35,5 +37,6 @@ FAMILIES: dict[str, tuple[type[Block], ...]] = {
     "Discrete": (ZeroOrderHold, UnitDelay, DiscreteIntegrator, DiscreteTransferFunction, DiscreteStateSpace, Memory),
     "Nonlinear": (Saturation, DeadZone, Relay, RateLimiter, Quantizer, Backlash, Switch, Compare, Logic),
     "Structure": (Mux, Demux, Selector, Subsystem, Scope, Stop),
+    "Probability": (MarkovChain, KOutOfN, BayesMonitor),
     "Auxiliary": (Merge, DiscreteDelay, LehmerRandom, DifferenceQuotient, Assertion),
 }

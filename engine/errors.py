@@ -36,6 +36,7 @@ class ErgaticError(Exception):
         self.message = message
         self.place = place
         self.key = key
+        self.named = False  # whether the message already names its block
         self.result: Any = None
 
     def __str__(self) -> str:

@@ -8,14 +8,12 @@ import types
 import typing
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, dataclass_transform
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, dataclass_transform
 
 from ergatic.engine.diagram import values
 from ergatic.engine.diagram.values import inside, to_choice, to_fields, to_mapping, to_text
 from ergatic.engine.errors import ErgaticError, Key, suggest
-
-if TYPE_CHECKING:
-    from ergatic.engine.symbolic.signal import Signal
+from ergatic.engine.symbolic.signal import Signal
 
 REQUIRED: Any = dataclasses.MISSING
 COMMON = ("inputs", "description", "position")

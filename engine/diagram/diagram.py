@@ -99,7 +99,7 @@ class Diagram:
     """An immutable block diagram. Its sections take the same plain data as a file, or Block and Parameter objects.
 
     `source` is the file that it came from, which relative paths start from, and `places` says where each value
-    stands there.
+    stands there. `hints` are the reader's doubts about that file, which are told if a width turns out wrong.
     """
 
     name: str = ""
@@ -110,6 +110,7 @@ class Diagram:
     simulation: Any = field(default_factory=Settings)
     source: Path | None = field(default=None, compare=False)
     places: Mapping[Key, Place] = field(default_factory=dict, compare=False)
+    hints: tuple[str, ...] = field(default=(), compare=False)
     _models: list[Any] = field(default_factory=list, init=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -133,9 +134,15 @@ class Diagram:
         return hooks.display(self)
 
     @classmethod
-    def from_data(cls, data: Any, places: Mapping[Key, Place] | None = None, source: Path | None = None) -> Diagram:
+    def from_data(
+        cls,
+        data: Any,
+        places: Mapping[Key, Place] | None = None,
+        source: Path | None = None,
+        hints: tuple[str, ...] = (),
+    ) -> Diagram:
         """Return the diagram that a file's plain data describes."""
-        empty = cls(places=places or {}, source=source)
+        empty = cls(places={} if places is None else places, source=source, hints=tuple(hints))
         try:
             if not isinstance(data, Mapping):
                 raise ErgaticError(f"a diagram is a mapping with 'blocks' and 'outputs', not {values.shown(data)}.")
@@ -178,13 +185,9 @@ class Diagram:
 
     def place(self, key: Key) -> Place | None:
         """Return where a value stands, or else the nearest thing that holds it."""
-        folded = None
         for length in range(len(key), -1, -1):
             if key[:length] in self.places:
                 return self.places[key[:length]]
-            folded = folded or {str(known).casefold(): place for known, place in self.places.items()}
-            if place := folded.get(str(key[:length]).casefold()):
-                return place
         return Place(self.source.name) if self.source else None
 
     def replace(self, **sections: Any) -> Diagram:

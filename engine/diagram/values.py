@@ -57,7 +57,7 @@ def _to_value(value: Any, dimensions: int) -> Any:
         value = value.tolist()
     if isinstance(value, str):
         text = value.strip()
-        plain = text.replace("−", "-")
+        plain = text.replace("−", "-").replace("–", "-")
         if NUMBER.fullmatch(plain):
             return to_number(plain)
         if plain.lower() in ("inf", "-inf", "+inf", ".inf", "-.inf", "+.inf"):
@@ -173,6 +173,8 @@ def to_file(value: Any) -> Any:
 
 # A number, an expression, or a vector or matrix of them. Inside `equations` it is a Signal.
 Value = Annotated[Any, to_value]
+# Like a Value, but its rows may differ in length, so the block builds the parts itself.
+Ragged = Annotated[Any, lambda value: to_value(value)]
 # Text, lists and mappings that the block reads for itself.
 Data = Annotated[Any, to_data]
 # A path, relative to the diagram's file, or else Data.

@@ -10,7 +10,7 @@ K = TypeVar("K")
 
 MINUS_ONE = constant(-1)
 # Operations that are constant wherever they have a derivative.
-STEPWISE = frozenset({"lt", "le", "eq", "floor", "latch", "load", "search", "uniform"})
+STEPWISE = frozenset({"lt", "le", "eq", "isnan", "floor", "latch", "load", "search", "uniform"})
 
 
 def _digamma(x: Node) -> Node:
@@ -124,9 +124,10 @@ def directional(roots: Sequence[Node], slopes: Mapping[Node, Node]) -> list[Node
     return [row.get(0, ZERO) for row in tangents(roots, seeds)]
 
 
-def magnitudes(roots: Sequence[Node]) -> list[Node]:
+def magnitudes(roots: Sequence[Node], within: Container[Node] | None = None) -> list[Node]:
     """Return what each root would be if nothing in it cancelled. Its rounding error is a few ulps of that."""
-    arithmetic = {node for node in walk(roots) if node.op in ("add", "sub", "mul", "div", "neg", "abs", "select")}
+    ops = ("add", "sub", "mul", "div", "neg", "abs", "select")
+    arithmetic = {node for node in walk(roots, within) if node.op in ops and (within is None or node in within)}
     size: dict[Node, Node] = {}
     for node in walk(roots, arithmetic):
         if node not in arithmetic:

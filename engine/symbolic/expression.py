@@ -22,10 +22,10 @@ _ARITY = {**dict.fromkeys(ONE_ARGUMENT, 1), "sum": 1, "prod": 1, "mod": 2, "atan
 
 _NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
 _BINARY = {
-    **{"or": (1, "or"), "and": (2, "and"), "+": (5, "add"), "-": (5, "sub")},
-    **{"*": (6, "mul"), "/": (6, "div"), "@": (6, "@"), "^": (_POWER, "pow"), "**": (_POWER, "pow")},
+    "or": (1, "or"), "and": (2, "and"), "+": (5, "add"), "-": (5, "sub"),
+    "*": (6, "mul"), "/": (6, "div"), "@": (6, "@"), "^": (_POWER, "pow"), "**": (_POWER, "pow"),
     **{sign: (_COMPARISON, op) for sign, op in (("<", "lt"), ("<=", "le"), (">", "gt"), (">=", "ge"))},
-    **{"==": (_COMPARISON, "eq"), "!=": (_COMPARISON, "ne")},
+    "==": (_COMPARISON, "eq"), "!=": (_COMPARISON, "ne"),
 }
 _UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}")
@@ -117,7 +117,7 @@ def to_number(text: str) -> float:
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = list(_TOKEN.finditer(text.replace("−", "-")))
+        self.tokens = list(_TOKEN.finditer(text.replace("−", "-").replace("–", "-")))
         self.position = 0
         self.depth_left = EXPRESSION_DEPTH.value
         self.steps: list[_Step] = []
@@ -140,7 +140,7 @@ class _Parser:
             self.fail(f"it ends where {wanted} should follow.")
         start = self.tokens[self.position].start()
         if re.fullmatch(r"\d,\d", self.text[max(start - 1, 0) : start + 2]):
-            self.fail("it has a decimal comma. Write a point instead.")
+            self.fail("it has a decimal comma. Write a point, as in 0.5.")
         self.fail(f"expected {wanted}, not '{self.next}' at character {start + 1}. {_HINTS.get(self.next, '')}".strip())
 
     def expression(self, weakest: int = 0) -> None:

@@ -72,6 +72,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "lt": _comparison(operator.lt),
     "le": _comparison(operator.le),
     "eq": _comparison(operator.eq),
+    "isnan": lambda x: np.isnan(x) * 1.0,
     "select": _select,
     "clip": lambda x, lower, upper: np.minimum(np.maximum(x, lower), upper),  # unlike min and max, raises no event
     "uniform": _uniform,  # the count-th number of a random stream, in (0, 1)

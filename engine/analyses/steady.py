@@ -1,0 +1,256 @@
+"""The rest point that a run reaches from its initial state."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ergatic.engine.analyses import faults
+from ergatic.engine.analyses.balance import MOST_STATES, Balance
+from ergatic.engine.analyses.drivers import rest_drivers
+from ergatic.engine.analyses.evaluation import first_instant
+from ergatic.engine.analyses.results import Values
+from ergatic.engine.analyses.simulation import Simulation, machine_code
+from ergatic.engine.diagram.diagram import Diagram
+from ergatic.engine.errors import ErgaticError, warn
+from ergatic.engine.model.binding import Binding, bind
+from ergatic.engine.model.draft import Site
+from ergatic.engine.model.model import Model
+from ergatic.engine.symbolic.node import walk
+from ergatic.engine.symbolic.program import Array, Program
+
+# Where in a stretch of the run the variables are looked at: uneven, so that no oscillation can hide.
+_LOOKS = np.sqrt([0.02, 0.11, 0.23, 0.37, 0.53, 0.71, 1.0])
+_MOST_WORK = 4e8  # steps times operations
+_LONGEST_SPANS = 1e30
+
+
+class Rest(NamedTuple):
+    """A model's memory, states and all, at a time when nothing moves any more."""
+
+    model: Model
+    memory: Array
+    time: float
+
+    @property
+    def states(self) -> Array:
+        return self.memory[self.model.slot_count :]
+
+    def outputs(self) -> Array:
+        values = self.model.derived(_outputs)(self.memory, np.float64(self.time), self.states)
+        for index in np.flatnonzero(~np.isfinite(values)):
+            raise faults.output_failure(self.model, int(index), self.memory, self.time, self.states)
+        return values
+
+
+def steady_state(diagram: Diagram, parameters: Mapping[str, Any] | None = None) -> Values:
+    """Return the outputs once the states are at rest, or raise an error that names what keeps moving.
+
+    It is the rest point that the run reaches from the initial state, so conserved sums keep their values.
+    """
+    rest = find_rest(bind(diagram, parameters))
+    return Values(rest.model.split(rest.outputs()))
+
+
+def find_rest(binding: Binding) -> Rest:
+    model = binding.model
+    rest_drivers(model, binding.memory.copy())  # one that has no limit says so at once
+    if model.derived(needs_no_run):
+        run = first_instant(binding)
+        rest = Rest(model, run.memory.copy(), run.t)
+        rest_drivers(model, rest.memory)
+        if not model.states or _settle_linear(rest):
+            return rest
+    return _Approach(binding).rest()
+
+
+def _outputs(model: Model) -> Program:
+    return Program(model.outputs)
+
+
+def _ops(roots: Any) -> set[str]:
+    return {node.op for node in walk(roots)}
+
+
+def needs_no_run(model: Model) -> bool:
+    """Whether the rest point can be had without running: nothing moves but Markov chains, or it is linear."""
+    draft = model.draft
+    if draft.wakes or draft.updates or draft.delays:
+        return False
+    if not model.states:
+        return not model.derived(_reads_time) and not (draft.drivers and model.guards)
+    if not model.is_smooth or model.loops or len(model.states) > MOST_STATES or model.derived(_reads_time):
+        return False
+    return "state" not in _ops(model.derived(Balance).slopes.program.roots)
+
+
+def _reads_time(model: Model) -> bool:
+    """Whether the equations read the time, other than through the slots of a driver."""
+    driven = {site.label for _, site in model.draft.drivers}
+    nodes = walk([*model.derivatives, *model.outputs, *(guard.margin for guard in model.guards)])
+    readers = [node for node in nodes if any(arg.op == "time" for arg in node.args)]
+    return any(node.op == "time" for node in (*model.derivatives, *model.outputs)) or any(
+        node.owner is None or node.owner.label not in driven for node in readers
+    )
+
+
+def _settle_linear(rest: Rest) -> bool:
+    """Move the states of a linear model to its rest point, if that attracts them."""
+    balance, x = rest.model.derived(Balance), rest.states
+    matrix = balance.slopes(rest.memory, rest.time, x)
+    if not np.isfinite(matrix).all():
+        return False
+    if (x >= 0).all() and x.any() and _is_chain(matrix) and not balance.flow(rest.memory, rest.time, 0 * x).any():
+        from ergatic.engine.markov.longrun import limit
+        from ergatic.engine.markov.rates import Rates
+
+        target, source = np.nonzero(matrix * (1 - np.eye(len(x))))
+        x[:] = limit(Rates(len(x), source, target, matrix[target, source]), x / x.sum()) * x.sum()
+        return True
+    found = balance.solve(rest.memory, rest.time, x, np.abs(x))
+    if found is None:
+        return False
+    poles = np.linalg.eigvals(matrix)
+    moving = poles[np.argsort(np.abs(poles))][len(found[1].redundant) :]
+    if found[1].is_doubtful or not (moving.real < -1e-13 * np.abs(poles).max()).all():
+        return False
+    x[:] = found[0]
+    return True
+
+
+def _is_chain(matrix: Array) -> bool:
+    """Whether these are Kolmogorov's equations, whose limit needs no subtraction, however small a probability is."""
+    flows = matrix * (1 - np.eye(len(matrix)))
+    return bool((flows >= 0).all() and (np.abs(matrix.sum(axis=0)) <= 1e-15 * np.abs(matrix).sum(axis=0)).all())
+
+
+class _Approach:
+    """Runs for ever longer stretches, until one passes in which nothing moves."""
+
+    def __init__(self, binding: Binding) -> None:
+        self.model = model = binding.model
+        settings = binding.settings
+        if not model.draft.stepwise:
+            settings = dataclasses.replace(settings, solver="auto", rtol=min(settings.rtol, 1e-10))
+        settings = dataclasses.replace(settings, max_step=None, output_step=None)
+        self.simulation = Simulation._of(dataclasses.replace(binding, settings=settings))
+        held = [leaf for leaf in {**model.resets, **model.updates} if leaf not in model.draft.bookkeeping]
+        variables = [*model.states, *(leaf for leaf in held if leaf.op != "state" and leaf.owner)]
+        self.places = [model.index(leaf) for leaf in variables]
+        outputs = [model.scope.site("outputs", name) for name, width in model.widths.items() for _ in range(width)]
+        self.sites: list[Site] = [*(leaf.owner for leaf in variables), *outputs]
+        self.peaks = np.abs(self._look())
+        self.exact = not (model.updates or model.draft.delays) and 0 < len(model.states) <= MOST_STATES
+        self.floor = 10 * settings.atol
+
+    def _look(self) -> Array:
+        run = self.simulation._run
+        memory = run.memory.copy()
+        memory[self.model.slot_count :] = self.simulation._states()
+        return np.concatenate([memory[self.places], run.shown])
+
+    def _first_span(self) -> float:
+        """Return how long it takes for every block to have shown what it does."""
+        draft, run = self.model.draft, self.simulation._run
+        lengths = Program([*(period for period, _ in draft.periods), *(d.time for d in draft.delays)])(run.memory)
+        jumps = Program(draft.last_jumps)(run.memory) - run.start
+        delays = 2 * run.delay_times.sum()
+        return float(max(run.span, 3 * lengths.max(initial=0), delays + jumps[np.isfinite(jumps)].max(initial=0)))
+
+    def rest(self) -> Rest:
+        simulation, start = self.simulation, self.simulation.time
+        most_steps = max(_MOST_WORK / (self.model.derived(machine_code).size + 100), 1e4)
+        span = first_span = self._first_span()
+        self._motion(start + span)
+        most_steps += 8 * simulation._run.step_count
+        while True:
+            steps = simulation._run.step_count
+            span *= 8 if steps < most_steps / 100 else 2
+            motion = self._motion(start + span)
+            if (motion <= 1).all() and (rest := self._confirmed(span)):
+                return rest
+            if simulation._run.step_count > most_steps or span > _LONGEST_SPANS * first_span:
+                raise self._restless(motion, f"it is still moving at t = {simulation.time:.3g}")
+
+    def _motion(self, end: float) -> Array:
+        """Run on, and return how far each variable and output has moved, as a share of what counts as still."""
+        simulation, begin = self.simulation, self.simulation.time
+        looks = [self._look()]
+        simulation._forget_rows()
+        try:
+            for share in _LOOKS:
+                simulation.run_until(begin + share * (end - begin))
+                looks.append(self._look())
+        except ErgaticError as error:
+            sizes = np.abs(simulation._run.x)
+            raise self._restless(sizes, "it grows without bound") if sizes.max(initial=0) > 1e100 else error from None
+        if simulation.stopped:
+            raise ErgaticError(f"there is no steady state: a Stop block ends the run at t = {simulation.time:.6g}.")
+        lowest, highest = np.min(looks, axis=0), np.max(looks, axis=0)
+        table = simulation._table()
+        rows, first = table[table[:, 0] >= begin, 1:], len(self.places)
+        lowest[first:], highest[first:] = rows.min(axis=0), rows.max(axis=0)
+        self.peaks = np.maximum(self.peaks, np.maximum(-lowest, highest))
+        with np.errstate(over="ignore"):
+            return (highest - lowest) / ((1e-7 if self.exact else 1e-9) * self.peaks + self.floor)  # type: ignore[no-any-return]
+
+    def _confirmed(self, span: float) -> Rest | None:
+        """Return the rest point, unless the stillness is only a slow drift or a wait for a later time."""
+        model, simulation = self.model, self.simulation
+        rest = Rest(model, simulation._run.memory.copy(), simulation.time)
+        rest.states[:] = simulation._states()
+        moving = rest.outputs()
+        rest_drivers(model, rest.memory)
+        tolerances = 1e-5 * self.peaks + self.floor
+        if self.exact:
+            balance, n = model.derived(Balance), len(model.states)
+            found = balance.solve(rest.memory, rest.time, rest.states, self.peaks[:n])
+            matrix = balance.slopes(rest.memory, rest.time, rest.states)
+            if found is not None and (np.abs(found[0] - rest.states) <= tolerances[:n]).all():
+                rest.states[:] = found[0]
+                growth = np.linalg.eigvals(matrix).real.max()
+                unstable = growth > 1e-7 * np.abs(matrix).max()
+                if unstable and growth * span < 1000:
+                    return None
+                if unstable:
+                    warn("the steady state is unstable: the least disturbance would lead away from it.")
+                if found[1].is_doubtful:
+                    warn("the model's rates lie so far apart that rounding may decide where it comes to rest.")
+            elif found is not None or balance.flow(rest.memory, rest.time, rest.states).any():
+                if np.isfinite(matrix).all():
+                    return None
+        arrived = (np.abs(rest.outputs() - moving) <= tolerances[len(self.places) :]).all()
+        return rest if arrived and self._stays(rest, span) else None
+
+    def _stays(self, rest: Rest, span: float) -> bool:
+        """Whether equations that read the time give the same at far later times."""
+        model = self.model
+        if not model.derived(_reads_time) or model.updates:
+            return True
+        times = rest.time + span * np.append(0, np.geomspace(1e-2, 1e12, 300))
+
+        def later(roots: Any) -> Array:
+            return (
+                Program(roots)(rest.memory, times, rest.states).reshape(len(roots), -1) if roots else np.zeros((0, 1))
+            )
+
+        outputs, rates = later(model.outputs), later(model.derivatives)
+        output_peaks, state_peaks = self.peaks[len(self.places) :, None], self.peaks[: len(model.states), None]
+        return not (
+            (later([guard.margin for guard in model.guards]) < 0).any()
+            or (np.abs(outputs - outputs[:, :1]) > 1e-11 * output_peaks + self.floor).any()
+            or (np.abs(rates - rates[:, :1]) * span > 1e-11 * state_peaks + self.floor).any()
+        )
+
+    def _restless(self, motion: Array, problem: str) -> ErgaticError:
+        variables = motion[: len(self.places)]
+        if (variables > 1).any():
+            site = self.sites[int(variables.argmax())]
+        elif (motion > 1).any() or not self.model.states:
+            site = self.sites[int(motion.argmax())]
+        else:
+            site = self.sites[int(np.abs(self.simulation._run.slope).argmax())]
+        return site.error(f"there is no steady state, since {site.label} never comes to rest: {problem}.")

@@ -1,0 +1,166 @@
+"""A whole diagram as one system of equations, in the two forms that a solver needs: flow and jump."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ergatic.engine.model.draft import INSTANT, STARTING, Notice
+from ergatic.engine.model.linking import Linker
+from ergatic.engine.model.modes import Modes
+from ergatic.engine.model.scope import Scope
+from ergatic.engine.model.system import System
+from ergatic.engine.symbolic.node import ONE, ZERO, Node, apply, constant, fold, select, substitute
+from ergatic.engine.symbolic.program import Array, Program
+
+T = TypeVar("T")
+
+
+class Model:
+    """Memory holds the slots and then the continuous states.
+
+    Between events (the flow) `derivatives`, `outputs`, `probes` and `guards` apply. At an event (the jump), `resets`
+    are repeated until nothing changes, then `updates` are made, and so on until all is still; `settled` values,
+    such as the modes, are stored last.
+    """
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.draft = draft = scope.draft
+        self.states = draft.states
+        self.widths = {name: signal.width for name, signal in draft.outputs.items()}
+        self._derived: dict[Any, Any] = {}
+
+        outputs = [node for signal in draft.outputs.values() for node in signal.nodes]
+        probes = [*(delay.source for delay in draft.delays), *draft.followers.values()]
+        groups = [list(draft.derivatives.values()), outputs, probes, draft.wakes]
+        groups += [list(table.values()) for table in (self._resets(), draft.updates)]
+        groups += [[node for alarm in draft.alarms for node in alarm.values]]
+        linker = Linker(draft)
+        linked = linker.link([node for group in groups for node in group])
+        self.loops = linker.loops
+        groups = [[linked[node] for node in group] for group in groups] + [loop.equations for loop in self.loops]
+        quiet = jump = groups
+        if draft.updates or draft.resets or draft.starts:
+            quiet = _mapped(groups, lambda nodes: substitute(nodes, {INSTANT: ZERO, STARTING: ZERO}))
+            jump = _mapped(groups, lambda nodes: substitute(nodes, {INSTANT: ONE}))
+
+        modes = Modes(draft)
+        # Outputs and resets take part only so that their switches get guards.
+        watched = [quiet[0], quiet[2], quiet[1], quiet[4], *quiet[7:]]
+        self.derivatives, self.probes, _, _, *self.flow_loops = _mapped(
+            watched, lambda nodes: modes.between_events(nodes, freeze=draft.locate_events)
+        )
+        self.outputs = modes.between_events(quiet[1], freeze=False)
+        self.guards = modes.guards()
+
+        _, _, _, wakes, resets, updates, self.alarm_values, *self.jump_loops = jump
+        self.resets = dict(zip(self._resets(), resets, strict=True))
+        self.updates = dict(zip(draft.updates, updates, strict=True))
+        self.wake, self.halt = draft.reserve([math.inf, 0.0])
+        now = System.now.nodes[0]
+        coming = [select(apply("lt", now, wake), wake, math.inf) for wake in wakes]
+        halting = [alarm.condition for alarm in draft.alarms if alarm.kind != "caution"]
+        self.settled = {
+            **modes.values,
+            self.wake: fold("min", coming, constant(math.inf)),
+            self.halt: fold("add", halting),
+        }
+        self.stepwise = draft.stepwise or (not draft.locate_events and bool(draft.resets))
+
+        self.slot_count = len(draft.memory)
+        self.memory = np.concatenate([draft.memory, np.zeros(len(self.states))])
+        self._initial = Program(node for node in draft.initial.values() if node.op != "const")
+        self._initialised = [self.index(leaf) for leaf, node in draft.initial.items() if node.op != "const"]
+        for leaf, node in draft.initial.items():
+            if node.op == "const":
+                self.memory[self.index(leaf)] = node.value
+        self._fixed = Program(node for node, _ in draft.fixed)
+        self._requirements = Program(requirement.condition for requirement in draft.requirements)
+
+    def _resets(self) -> dict[Node, Node]:
+        """Return the resets, led by those that give variables their initial values from signals."""
+        draft = self.draft
+        if not draft.starts:
+            return {STARTING: ZERO, **draft.resets}
+        unsettled = fold("max", [1 - apply("eq", leaf, start) for leaf, start in draft.starts.items()])
+        starts = {leaf: select(STARTING, start, draft.resets.get(leaf, leaf)) for leaf, start in draft.starts.items()}
+        return {
+            **starts,
+            STARTING: select(STARTING, unsettled, 0.0),
+            **{k: v for k, v in draft.resets.items() if k not in starts},
+        }
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether nothing ever happens but the flow."""
+        draft = self.draft
+        return not (self.guards or draft.wakes or draft.updates or draft.resets or draft.delays or draft.drivers)
+
+    @cached_property
+    def jump(self) -> list[Node]:
+        return [*self.resets.values(), *self.updates.values(), *self.settled.values()]
+
+    def index(self, leaf: Node) -> int:
+        """Return where a variable lies in memory."""
+        return int(leaf.value) + (self.slot_count if leaf.op == "state" else 0)
+
+    def continues(self, other: Model) -> bool:
+        """Whether a run of the other model can go on with this one: its variables and their places are the same."""
+
+        def layout(model: Model) -> list[Any]:
+            draft = model.draft
+            variables = (*model.states, *model.resets, *model.updates, *model.settled, *draft.followers)
+            places = [(model.index(leaf), leaf.owner and leaf.owner.label) for leaf in variables]
+            return [places, model.widths, len(model.guards), len(model.loops), len(draft.delays), len(model.memory)]
+
+        return not self.draft.drivers and layout(self) == layout(other)
+
+    def derived(self, make: Callable[..., T], *arguments: Any) -> T:
+        """Return make(self, *arguments), such as machine code, made only once."""
+        key = (make, arguments)
+        if key not in self._derived:
+            self._derived[key] = make(self, *arguments)
+        made: T = self._derived[key]
+        return made
+
+    def assign(self, memory: Array, overrides: Mapping[str, Array]) -> bool:
+        """Write parameter values into memory. Return whether this model's structure is right for them."""
+        for name in self.draft.overrides.keys() | overrides.keys():
+            knob = self.draft.knobs[name]
+            if not knob.fits(overrides.get(name)):
+                return False
+            knob.assign(memory, overrides.get(name))
+        if self.draft.fixed and self._fixed(memory).tolist() != [number for _, number in self.draft.fixed]:
+            return False
+        if self.draft.requirements:
+            for index in np.flatnonzero(self._requirements(memory) != 1):
+                raise _refusal(self.draft.requirements[index], memory)
+        return True
+
+    def initialise(self, memory: Array) -> None:
+        """Write the initial values that depend on parameters."""
+        if self._initialised:
+            memory[self._initialised] = self._initial(memory)
+
+    def split(self, values: Array) -> dict[str, Any]:
+        """Return the outputs by name, given all their elements along the last axis."""
+        named, first = {}, 0
+        for name, width in self.widths.items():
+            named[name] = values[..., first] if width == 1 else values[..., first : first + width]
+            first += width
+        return named
+
+
+def _refusal(requirement: Notice, memory: Array) -> Exception:
+    return requirement.site.error(requirement.text(Program(requirement.values)(memory)), requirement.key)
+
+
+def _mapped(groups: Sequence[Sequence[Node]], change: Callable[[list[Node]], list[Node]]) -> list[list[Node]]:
+    """Change all the groups' nodes in one go, so that they keep sharing their parts."""
+    changed = iter(change([node for group in groups for node in group]))
+    return [[next(changed) for _ in group] for group in groups]

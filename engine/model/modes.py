@@ -1,0 +1,127 @@
+"""The equations as they hold between events: every switch is frozen in a mode, and a guard says when that ends."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ergatic.engine.model.draft import Draft, Site
+from ergatic.engine.symbolic.derivatives import STEPWISE, magnitudes
+from ergatic.engine.symbolic.node import ONE, VARYING, ZERO, Node, apply, rewrite, select, walk
+
+_ROUNDING = 2.0**-48
+_KINKS = frozenset({"abs", "min", "max"})
+_SWITCHES = _KINKS | {"lt", "le", "eq", "select", "floor", "search"}
+# A frozen abs, min or max runs on past its kink, where these may have no value.
+_FRAGILE = frozenset({"sqrt", "log", "log10", "log1p", "pow", "asin", "acos"})
+
+
+class Guard(NamedTuple):
+    """A mode holds while its `margin` is not negative. A change smaller than `noise` is rounding."""
+
+    margin: Node
+    noise: Node
+    site: Site
+
+
+class _Boundary(NamedTuple):
+    mode: Node
+    distance: Node
+    strict: Node | None  # whether the boundary itself is outside; None at a kink, where both sides agree
+    site: Site
+
+
+class Modes:
+    """Gives each latch and each switch a slot, which is computed at events and read between them."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.values: dict[Node, Node] = {}  # each slot, and its value at an event
+        self._latches: dict[Node, Node] = {}
+        self._boundaries: list[_Boundary] = []
+
+    def between_events(self, roots: Sequence[Node], freeze: bool) -> list[Node]:
+        """Return the roots with their latches read from memory and, if asked, their switches frozen."""
+        everything = walk(roots)
+        if not any(node.op == "latch" or (freeze and node.op in _SWITCHES) for node in everything):
+            return list(roots)
+        unlatched = {node for node in everything if node.op != "latch"}
+        order = walk(roots, unlatched)
+        fragile = set(walk([node.args[0] for node in order if node.op in _FRAGILE], unlatched))
+        moving: set[Node] = set()
+
+        def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+            if node.op == "latch":
+                if node not in self._latches:
+                    self._latches[node] = self._mode(node)
+                return self._latches[node]
+            passed_on = node.args[1:] if node.op == "select" else () if node.op in STEPWISE else node.args
+            if node.op in VARYING or not moving.isdisjoint(passed_on):
+                moving.add(node)
+            deciding = node.args[:1] if node.op == "select" else node.args
+            if not freeze or node.op not in _SWITCHES or moving.isdisjoint(deciding):
+                return None
+            frozen = self._frozen(node, args)
+            return None if node.op in _KINKS and node in fragile else frozen
+
+        image = rewrite(roots, rule, unlatched)
+        return [image[root] for root in roots]
+
+    def guards(self) -> list[Guard]:
+        guards = []
+        sizes = magnitudes([boundary.distance for boundary in self._boundaries])
+        for (mode, distance, strict, site), size in zip(self._boundaries, sizes, strict=True):
+            noise = _ROUNDING * size
+            if strict is None:
+                margin = distance + noise
+            else:
+                margin = select(strict * apply("eq", distance, 0.0), -sys.float_info.min, distance)
+            # Turning NaN is an event, so that a frozen mode cannot hide it.
+            guards.append(Guard(select(apply("isnan", distance), apply("isnan", mode) - 1, margin), noise, site))
+        return guards
+
+    def _mode(self, value: Node) -> Node:
+        (slot,) = self.draft.reserve([0.0], owner=value.owner)
+        self.values[slot] = value
+        return slot
+
+    def _frozen(self, node: Node, args: tuple[Node, ...]) -> Node:
+        site, x, y = node.owner, args[0], args[-1]
+        live_x, live_y = node.args[0], node.args[-1]
+        match node.op:
+            case "lt" | "le":
+                return self._relation(node, x, y, site)
+            case "eq":
+                return self._equality(live_x, live_y, x, y, site)
+            case "select":
+                return select(self._equality(live_x, ZERO, x, ZERO, site), args[2], args[1])
+            case "abs":
+                sign = self._mode(select(apply("lt", live_x, 0.0), -1.0, 1.0))
+                self._boundaries.append(_Boundary(sign, sign * x, None, site))
+                return sign * x
+            case "min" | "max":
+                ordered = self._mode(apply("le", live_x, live_y))
+                self._boundaries.append(_Boundary(ordered, select(ordered, y - x, x - y), None, site))
+                return select(ordered, x, y) if node.op == "min" else select(ordered, y, x)
+        cell = self._mode(node)
+        lower, upper = cell, cell + 1
+        if node.op == "search":
+            edges = np.concatenate([[-np.inf], node.value, [np.inf]])
+            lower, upper = apply("load", lower, value=edges), apply("load", upper, value=edges)
+        # Past 2^53 there is no cell + 1, and no event either.
+        self._boundaries += [_Boundary(cell, x - lower, ZERO, site)]
+        self._boundaries += [_Boundary(cell, upper - x, apply("lt", lower, upper), site)]
+        return cell
+
+    def _relation(self, live: Node, x: Node, y: Node, site: Site) -> Node:
+        holds = self._mode(live)
+        strict = holds if live.op == "lt" else ONE - holds
+        self._boundaries.append(_Boundary(holds, select(holds, y - x, x - y), strict, site))
+        return holds
+
+    def _equality(self, live_x: Node, live_y: Node, x: Node, y: Node, site: Site) -> Node:
+        at_most = self._relation(apply("le", live_x, live_y), x, y, site)
+        return at_most * self._relation(apply("le", live_y, live_x), y, x, site)
