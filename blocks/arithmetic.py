@@ -23,7 +23,10 @@ class Gain(Block):
 
 
 class Sum(Block):
-    """Add and subtract: with signs "+-", y = u1 - u2. Without signs all are added; so are the elements of a lone input."""
+    """Add and subtract: with signs "+-", y = u1 - u2.
+
+    Without signs, all inputs are added. The elements of a lone input are added together.
+    """
 
     signs: str = ""
 

@@ -79,7 +79,7 @@ def _filtered(system: System, u: Signal, numerator: Signal, denominator: Signal)
 
 
 class TransferFunction(Block):
-    """A linear system at rest: Y(s) = numerator(s) / denominator(s) * U(s), with coefficients in falling powers of s."""
+    """A linear system at rest: Y(s) = numerator(s) / denominator(s) * U(s), each in falling powers of s."""
 
     numerator: Value = 1.0
     denominator: Value

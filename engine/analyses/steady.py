@@ -219,9 +219,8 @@ class _Approach:
                     warn("the steady state is unstable: the least disturbance would lead away from it.")
                 if found[1].is_doubtful:
                     warn("the model's rates lie so far apart that rounding may decide where it comes to rest.")
-            elif found is not None or balance.flow(rest.memory, rest.time, rest.states).any():
-                if np.isfinite(matrix).all():
-                    return None
+            elif np.isfinite(matrix).all() and balance.flow(rest.memory, rest.time, rest.states).any():
+                return None
         arrived = (np.abs(rest.outputs() - moving) <= tolerances[len(self.places) :]).all()
         return rest if arrived and self._stays(rest, span) else None
 

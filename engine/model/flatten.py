@@ -195,8 +195,6 @@ def _equations(block: Block, system: System, inputs: dict[str, Signal]) -> Mappi
         if setting.convert is to_value and (value := getattr(block, name)) is not None:
             with inside(name):
                 object.__setattr__(bound, name, system.scope.signal(value))
-    if block.ports().numbered:
-        outputs = bound.equations(system, *inputs.values())
-    else:
-        outputs = bound.equations(system, **inputs)
+    numbered = block.ports().numbered
+    outputs = bound.equations(system, *inputs.values()) if numbered else bound.equations(system, **inputs)
     return {} if outputs is None else outputs if isinstance(outputs, Mapping) else {"y": outputs}

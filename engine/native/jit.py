@@ -6,7 +6,7 @@ import ctypes
 import ctypes.util
 import os
 import sys
-import threading
+import weakref
 from functools import cache
 from typing import Any
 
@@ -54,16 +54,19 @@ def optimise(module: Any, effort: int, vectorise: bool = False) -> None:
 class MachineCode:
     """Loaded code, from LLVM's text or from an object file. Its addresses hold for as long as it lives."""
 
-    _lock = threading.Lock()
-
     def __init__(self, text: str = "", effort: int = 2, object_file: bytes | None = None) -> None:
-        with self._lock:
-            self._context = llvm.create_context()
-            module = llvm.parse_assembly(text, self._context)
-            self._engine = llvm.create_mcjit_compiler(module, machine(effort))
-            if object_file is not None:
-                self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
-            self._engine.finalize_object()
+        context = llvm.create_context()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text, context), machine(effort))
+        weakref.finalize(self, _release, self._engine, context).atexit = False
+        if object_file is not None:
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+        self._engine.finalize_object()
 
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))
+
+
+def _release(engine: Any, context: Any) -> None:
+    """Free the engine first. The garbage collector might free its context first, and crash."""
+    engine.close()
+    context.close()

@@ -10,6 +10,8 @@ import ctypes
 import hashlib
 import logging
 import os
+import pickle
+import subprocess
 import sys
 import tempfile
 import threading
@@ -40,12 +42,24 @@ def compiled(loop: Callable[[Any], int], record: type[Struct], vectorise: bool =
         code = _read(path)
         if code is None:
             logging.getLogger("ergatic").info("Compiling the solver for this machine; later runs start at once.")
-            from ergatic.engine.native.lowering import object_file
-
-            code = object_file(loop, record, vectorise)
+            code = _compile(loop, record, vectorise)
             _write(path, code)
         _loaded.append(machine_code := jit.MachineCode(object_file=code))
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(machine_code.address("entry"))
+
+
+def _compile(*job: Any) -> bytes:
+    """Run Numba in a process of its own, where it can be told not to optimise.
+
+    It would optimise each function again inside every caller, which takes four times as long as one pass at the end.
+    """
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    command = [sys.executable, "-P", "-c", "from ergatic.engine.native.lowering import main; main()"]
+    finished = subprocess.run(command, input=pickle.dumps(job), env=settings, capture_output=True)
+    if finished.returncode:
+        raise RuntimeError(f"Numba could not compile the solver:\n{finished.stderr.decode(errors='replace')}")
+    return finished.stdout
 
 
 def _fingerprint(loop: Callable[..., Any]) -> str:

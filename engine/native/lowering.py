@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import pickle
+import sys
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import extending, types
+from numba.core import itanium_mangler
 from numba.core.typing.templates import AttributeTemplate
 
 from ergatic.engine.native import jit
 from ergatic.engine.native.struct import NATIVE_FUNCTIONS, Struct, call, shifted
 
 # Without reference counts and Python's division errors, nothing in a loop calls back into a runtime.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+_ENTRY_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+_OPTIONS = {**_ENTRY_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _TYPES = {
     "float": types.float64,
     "int": types.int64,
@@ -92,22 +95,22 @@ def _call(record, kernel, time, states, memory, out):  # type: ignore[no-untyped
     return lambda record, kernel, time, states, memory, out: _jump_to(record.kernels[kernel], time, states, memory, out)
 
 
-@cache
-def _register(function: Callable[..., Any]) -> None:
-    extending.register_jitable(**_OPTIONS)(function)
-
-
 def object_file(loop: Callable[[Any], int], record: type[Struct], vectorise: bool) -> bytes:
     """Return code with one function, `entry`, that takes the record's address."""
     for function in NATIVE_FUNCTIONS:
-        _register(function)
-    wrapper = numba.cfunc(types.int64(StructType(record)), **_OPTIONS)(loop)
+        extending.register_jitable(**_OPTIONS)(function)
+    wrapper = numba.cfunc(types.int64(StructType(record)), **_ENTRY_OPTIONS)(loop)
     module = llvm.parse_assembly(wrapper.inspect_llvm())
     for value in (*module.functions, *module.global_variables):
         if value.name == wrapper.native_name:
             value.name = "entry"
         elif not value.is_declaration:
             value.linkage = "internal"
+    for function, attribute in NATIVE_FUNCTIONS.items():
+        stem = itanium_mangler.mangle_identifier(f"{function.__module__}.{function.__name__}").removesuffix("E")
+        for definition in module.functions if attribute else ():
+            if definition.name.startswith(f"_Z{stem}"):
+                definition.add_function_attribute(attribute)
     jit.optimise(module, 3, vectorise)
     for function in module.functions:
         # Should LLVM have kept the path that reports an exception, which no loop raises, it must still link.
@@ -115,3 +118,8 @@ def object_file(loop: Callable[[Any], int], record: type[Struct], vectorise: boo
             module.link_in(llvm.parse_assembly(f"define void @{function.name}() {{ unreachable }}"))
     code: bytes = jit.machine(3).emit_object(module)
     return code
+
+
+def main() -> None:
+    """Read a loop, its record and whether to vectorise from standard input, and write the object file."""
+    sys.stdout.buffer.write(object_file(*pickle.load(sys.stdin.buffer)))

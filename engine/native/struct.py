@@ -13,12 +13,25 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
-NATIVE_FUNCTIONS: list[Callable[..., Any]] = []
+# Each function that loops may call, with what LLVM is told about it.
+NATIVE_FUNCTIONS: dict[Callable[..., Any], str] = {}
 
 
 def native(function: F) -> F:
     """Let compiled loops call a function. It stays ordinary Python, and this loads no compiler."""
-    NATIVE_FUNCTIONS.append(function)
+    NATIVE_FUNCTIONS[function] = ""
+    return function
+
+
+def native_inline(function: F) -> F:
+    """Like `native`, for a small function on the hot path."""
+    NATIVE_FUNCTIONS[function] = "alwaysinline"
+    return function
+
+
+def native_apart(function: F) -> F:
+    """Like `native`, for a function that would only crowd the hot path."""
+    NATIVE_FUNCTIONS[function] = "noinline"
     return function
 
 

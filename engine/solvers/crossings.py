@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ergatic.engine.native.struct import Floats, native, shifted
+from ergatic.engine.native.struct import Floats, native, native_apart, shifted
 from ergatic.engine.solvers.evaluation import evaluate_within
 from ergatic.engine.solvers.run import GUARDS, Run
 from ergatic.engine.solvers.timing import SLACK
@@ -46,7 +46,7 @@ def _any_fails(run: Run, margins: Floats) -> bool:
     return failed
 
 
-@native
+@native_apart
 def find_crossing(run: Run) -> None:
     """Bring `t_end` forward to the first crossing, if there is one."""
     size, left, limit, crossed = 2 * run.guard_count, run.t, run.t_end, False

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from ergatic.engine.native.struct import Floats, call, native
+from ergatic.engine.native.struct import Floats, call, native, native_apart, native_inline
 from ergatic.engine.solvers.history import read_delays
 from ergatic.engine.solvers.newton import solve_loops
 from ergatic.engine.solvers.run import JUMP, Run
 from ergatic.engine.solvers.vectors import copy
 
 
-@native
+@native_inline
 def evaluate(run: Run, kernel: int, time: float, x: Floats, out: Floats) -> None:
     if run.delay_count or run.loop_count:
         _fill_feeds(run, kernel, time, x)
     call(run, kernel, time, x, run.memory, out)
 
 
-@native
+@native_apart
 def _fill_feeds(run: Run, kernel: int, time: float, x: Floats) -> None:
     read_delays(run, time)
     solve_loops(run, time, x, int(kernel == JUMP))

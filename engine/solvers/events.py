@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import native
+from ergatic.engine.native.struct import native, native_apart
 from ergatic.engine.solvers.evaluation import evaluate
 from ergatic.engine.solvers.history import enter_epochs, mark_breaks
 from ergatic.engine.solvers.run import EVENT_ENDLESS, EVENT_FAILED, JUMP, OK, PROBES, Run
@@ -22,7 +22,7 @@ def remember(run: Run) -> None:
             run.memory[run.follower_slots[follower]] = run.scratch[run.delay_count + follower]
 
 
-@native
+@native_apart
 def settle(run: Run) -> int:
     """Handle the event at `t`, and freeze the modes for what follows."""
     echo_order = enter_epochs(run) if run.delay_count else math.inf

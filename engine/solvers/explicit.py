@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import Floats, native, shifted
+from ergatic.engine.native.struct import Floats, native, native_apart, native_inline, shifted
 from ergatic.engine.solvers.evaluation import evaluate
 from ergatic.engine.solvers.run import DOPRI5, EULER, FLOW, Run
 from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_DENSE, DORMAND_PRINCE_ERROR, EXPLICIT, EXPLICIT_NODES
@@ -27,7 +27,7 @@ def error_norm(run: Run, errors: Floats) -> float:
     return norm + poison
 
 
-@native
+@native_inline
 def _stage(run: Run, method: int, stage: int, point: Floats) -> None:
     n, h, x, k = run.state_count, run.t_step - run.t, run.x, run.stages
     for i in range(n):
@@ -39,7 +39,7 @@ def _stage(run: Run, method: int, stage: int, point: Floats) -> None:
     evaluate(run, FLOW, run.t_step if node == 1 else run.t + node * h, point, shifted(k, stage * n))
 
 
-@native
+@native_apart
 def dormand_prince(run: Run) -> float:
     """Return the step's error norm."""
     n, h, k, dense = run.state_count, run.t_step - run.t, run.stages, run.dense
@@ -68,7 +68,7 @@ def dormand_prince(run: Run) -> float:
     return error_norm(run, run.trial)
 
 
-@native
+@native_apart
 def fixed_step(run: Run) -> float:
     """Return 0, or NaN if the states are no longer finite."""
     n = run.state_count
@@ -84,7 +84,7 @@ def fixed_step(run: Run) -> float:
     return 0.0 if run.culprit < 0 else math.nan
 
 
-@native
+@native_inline
 def _hermite(run: Run, i: int) -> None:
     n, h, change = run.state_count, run.t_step - run.t, run.x_new[i] - run.x[i]
     run.dense[i] = h * run.slope[i] - change

@@ -77,7 +77,7 @@ def guess_piece(run: Run, values: Floats) -> None:
 
 @native
 def fit_piece(run: Run) -> tuple[float, float]:
-    """Fit the newest piece to `piece_samples`. Return its error, and its change where the step read it, by tolerance."""
+    """Fit the newest piece to `piece_samples`. Return its error and, if the step read it, its change, by tolerance."""
     length = run.t_step - run.t
     _piece(run, run.newest_piece)[1] = length
     error = change = 0.0

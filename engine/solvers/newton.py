@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import Floats, call, native, shifted
+from ergatic.engine.native.struct import Floats, call, native, native_apart, shifted
 from ergatic.engine.solvers.run import LOOPS, Run
 from ergatic.engine.solvers.vectors import copy
 
@@ -37,7 +37,7 @@ def solve_loops(run: Run, time: float, x: Floats, at_event: int) -> None:
             return
 
 
-@native
+@native_apart
 def _iterate(run: Run, kernel: int, time: float, x: Floats, guess: Floats, size: int) -> int:
     """Return how many of Newton's steps, halved until the residual falls, it took to converge; or -1."""
     residual = run.loop_scratch

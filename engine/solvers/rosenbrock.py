@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import Floats, native, shifted
+from ergatic.engine.native.struct import Floats, native, native_apart, shifted
 from ergatic.engine.solvers.evaluation import evaluate, evaluate_within
 from ergatic.engine.solvers.explicit import error_norm
 from ergatic.engine.solvers.run import FLOW, JACOBIAN, Run
@@ -12,7 +12,7 @@ from ergatic.engine.solvers.tableaus import RODAS_A, RODAS_C, RODAS_DENSE, RODAS
 from ergatic.engine.solvers.vectors import copy
 
 
-@native
+@native_apart
 def rosenbrock(run: Run) -> float:
     """Return the step's error norm."""
     n, h, k = run.state_count, run.t_step - run.t, run.stages

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import native
+from ergatic.engine.native.struct import native, native_apart
 from ergatic.engine.solvers.evaluation import evaluate, evaluate_within
 from ergatic.engine.solvers.explicit import dormand_prince, fixed_step
 from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo
@@ -74,7 +74,7 @@ def _step_within_tolerance(run: Run, end: float) -> int:
     return OK
 
 
-@native
+@native_apart
 def _creep(run: Run) -> int:
     """Go on by a hair in a straight line, and raise an event. A frozen mode may have no value past its own end."""
     n = run.state_count
@@ -108,8 +108,11 @@ def _choose_method(run: Run) -> None:
 @native
 def _attempt(run: Run) -> float:
     """Return the error norm of a step to `t_step`, counting what it adds to the delays' history."""
-    if not run.delay_count:
-        return _integrate(run)
+    return _attempt_with_delays(run) if run.delay_count else _integrate(run)
+
+
+@native_apart
+def _attempt_with_delays(run: Run) -> float:
     _guess_history(run)
     # A delay shorter than the step reads the step's own piece, so the step is repeated until that piece holds still.
     for _ in range(12):

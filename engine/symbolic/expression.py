@@ -22,10 +22,18 @@ _ARITY = {**dict.fromkeys(ONE_ARGUMENT, 1), "sum": 1, "prod": 1, "mod": 2, "atan
 
 _NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
 _BINARY = {
-    "or": (1, "or"), "and": (2, "and"), "+": (5, "add"), "-": (5, "sub"),
-    "*": (6, "mul"), "/": (6, "div"), "@": (6, "@"), "^": (_POWER, "pow"), "**": (_POWER, "pow"),
+    "or": (1, "or"),
+    "and": (2, "and"),
+    "+": (5, "add"),
+    "-": (5, "sub"),
+    "*": (6, "mul"),
+    "/": (6, "div"),
+    "@": (6, "@"),
+    "^": (_POWER, "pow"),
+    "**": (_POWER, "pow"),
     **{sign: (_COMPARISON, op) for sign, op in (("<", "lt"), ("<=", "le"), (">", "gt"), (">=", "ge"))},
-    "==": (_COMPARISON, "eq"), "!=": (_COMPARISON, "ne"),
+    "==": (_COMPARISON, "eq"),
+    "!=": (_COMPARISON, "ne"),
 }
 _UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}")

@@ -222,10 +222,24 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
 }
 
 _NUMPY_NAMES = {
-    "subtract": "sub", "multiply": "mul", "divide": "div", "negative": "neg", "power": "pow", "absolute": "abs",
-    "minimum": "min", "maximum": "max", "remainder": "mod", "equal": "eq", "not_equal": "ne",
-    "less": "lt", "less_equal": "le", "greater": "gt", "greater_equal": "ge",
-    "logical_and": "and", "logical_or": "or", "logical_not": "not",
+    "subtract": "sub",
+    "multiply": "mul",
+    "divide": "div",
+    "negative": "neg",
+    "power": "pow",
+    "absolute": "abs",
+    "minimum": "min",
+    "maximum": "max",
+    "remainder": "mod",
+    "equal": "eq",
+    "not_equal": "ne",
+    "less": "lt",
+    "less_equal": "le",
+    "greater": "gt",
+    "greater_equal": "ge",
+    "logical_and": "and",
+    "logical_or": "or",
+    "logical_not": "not",
 }
 
 
