@@ -15,6 +15,7 @@ from ergatic.engine.model.system import System
 from ergatic.engine.symbolic.signal import Signal, where
 from ergatic.formats.load import load, save
 from ergatic.formats.tables import read_table
+from ergatic.views.plots import plot
 
 __all__ = [
     "Block",
@@ -32,6 +33,7 @@ __all__ = [
     "evaluate",
     "load",
     "markov_chain",
+    "plot",
     "save",
     "simulate",
     "steady_state",
