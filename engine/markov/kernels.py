@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
 import numpy as np
 from numba import njit
 
 from ergatic.engine.markov.rates import Indices, Numbers
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 # Subnormal numbers are slow on many processors, and carry no relative accuracy.
 _FLUSH = 1e-306
@@ -14,7 +20,18 @@ _PANEL = 48
 _index = np.uint64
 
 
-@njit(cache=True, nogil=True)
+def _compiled(**options: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    def decorate(function: Callable[P, R]) -> Any:
+        settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        try:
+            return njit(cache=True, **settings)(function)
+        except RuntimeError:  # no folder can be written to, so every process compiles anew
+            return njit(**settings)(function)
+
+    return decorate
+
+
+@_compiled()
 def jump(
     starts: Indices, sources: Indices, chances: Numbers, leaving: Numbers, old: Numbers, new: Numbers, top: int
 ) -> None:
@@ -28,7 +45,7 @@ def jump(
         new[state] = value if value > _FLUSH else 0
 
 
-@njit(cache=True, nogil=True)
+@_compiled()
 def sweep(starts: Indices, sources: Indices, rates: Numbers, exits: Numbers, pair: Numbers) -> None:
     """Balance each state's flows, forwards and then backwards (Gauss-Seidel), for two vectors at once."""
     size = len(exits)
@@ -43,7 +60,7 @@ def sweep(starts: Indices, sources: Indices, rates: Numbers, exits: Numbers, pai
         pair[state, 1] = 0.95 * second / exits[state] + 0.05 * pair[state, 1]
 
 
-@njit(cache=True, nogil=True)
+@_compiled()
 def elimination_tree(starts: Indices, earlier: Indices, parent: Indices, ancestor: Indices) -> None:
     """Find each state's parent: the first later state that it is linked to when it is eliminated."""
     for state in range(len(parent)):
@@ -57,7 +74,7 @@ def elimination_tree(starts: Indices, earlier: Indices, parent: Indices, ancesto
                 node = above
 
 
-@njit(cache=True, nogil=True)
+@_compiled()
 def postorder(parent: Indices) -> Indices:
     """Return new places in which each subtree is one unbroken run that ends at its root."""
     size = len(parent)
@@ -73,7 +90,7 @@ def postorder(parent: Indices) -> Indices:
     return place
 
 
-@njit(cache=True, nogil=True)
+@_compiled()
 def later_links(
     starts: Indices, earlier: Indices, owner: Indices, parent: Indices, filled: Indices, rows: Indices, most: int
 ) -> bool:
@@ -98,7 +115,7 @@ def later_links(
     return True
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@_compiled(fastmath={"contract"})
 def _eliminate_front(front: Numbers, width: int, pivots: Numbers) -> None:
     """Eliminate the first `width` states of a dense block whose last column is the leak.
 
@@ -136,7 +153,7 @@ def _eliminate_front(front: Numbers, width: int, pivots: Numbers) -> None:
                 pivots[row] = total
 
 
-@njit(cache=True, nogil=True)
+@_compiled()
 def eliminate(
     fronts: tuple[Indices, Indices, Indices, Indices],
     links: tuple[Indices, Indices, Indices],
@@ -181,7 +198,7 @@ def eliminate(
             waiting.append((node, front))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@_compiled(fastmath={"contract", "reassoc"})
 def substitute(
     fronts: tuple[Indices, Indices, Indices, Indices], factors: tuple[Numbers, Numbers, Numbers], vector: Numbers
 ) -> None:
@@ -211,3 +228,66 @@ def substitute(
                 local[pivot] = total / pivots[first + pivot]
         for index in range(size if turn < count else width):
             vector[rows[listed + index]] = local[index]
+
+
+@_compiled(inline="always")
+def _slot(slots: Indices, table: Indices, state: Indices) -> int:
+    """Return where a state is, or belongs, in an open hash table of state numbers whose length is a power of two."""
+    code = np.uint64(0)
+    for value in state:
+        code = (code ^ np.uint64(value)) * np.uint64(0x9E3779B97F4A7C15)
+        code ^= code >> np.uint64(29)
+    slot = int(code >> np.uint64(1)) & (len(slots) - 1)
+    while slots[slot] >= 0:
+        same = 0
+        while same < len(state) and table[slots[slot], same] == state[same]:
+            same += 1
+        if same == len(state):
+            break
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot
+
+
+@_compiled()
+def discover(
+    rules: Callable[..., None], layout: Indices, table: Indices, slots: Indices, steps: Indices, counts: Indices
+) -> int:
+    """Apply the rules to state after state until all are done or an array is full. Return a rule at fault, or -1.
+
+    `rules` is machine code whose results are a rule's condition, marked -1 in `layout`, and then its new values,
+    marked with their variables. `counts` holds how many states are done, hashed and found, and how many steps.
+    """
+    done, hashed, found, taken = counts
+    for number in range(hashed, found):
+        slots[_slot(slots, table, table[number])] = number
+    values, results, state = np.empty(table.shape[1]), np.empty(len(layout)), np.empty(table.shape[1], np.int32)
+    while done < found and found + len(layout) <= len(table) and taken + len(layout) <= len(steps):
+        for variable in range(len(state)):
+            values[variable] = table[done, variable]
+        rules(0.0, values.ctypes, values.ctypes, results.ctypes)
+        rule = -1
+        for first in range(len(layout)):
+            rule += layout[first] < 0
+            if layout[first] >= 0 or results[first] == 0:
+                continue
+            for variable in range(len(state)):
+                state[variable] = table[done, variable]
+            entry, whole = first + 1, not np.isnan(results[first])
+            while entry < len(layout) and layout[entry] >= 0:
+                state[layout[entry]] = results[entry]
+                whole &= abs(results[entry]) < 2.0**31 and state[layout[entry]] == results[entry]
+                entry += 1
+            if not whole:
+                counts[0] = done
+                return rule
+            slot = _slot(slots, table, state)
+            if slots[slot] < 0:
+                for variable in range(len(state)):
+                    table[found, variable] = state[variable]
+                slots[slot] = found
+                found += 1
+            steps[taken, 0], steps[taken, 1], steps[taken, 2] = done, slots[slot], rule
+            taken += 1
+        done += 1
+    counts[0], counts[1], counts[2], counts[3] = done, found, found, taken
+    return -1

@@ -14,9 +14,9 @@ from ergatic.engine.markov.rates import TINY, Numbers, Rates
 from ergatic.engine.markov.squaring import Squaring
 
 # An implicit leg is this many times as long as the step that was factored, and has at most this many terms.
-IMPLICIT_STEPS = 4
+IMPLICIT_STEPS = 8
 IMPLICIT_TERMS = 48
-_IMPLICIT_ERROR = 2e-14
+_IMPLICIT_ERROR = 1e-14
 _SETTLED_ERROR = 1e-11
 
 

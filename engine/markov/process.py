@@ -90,7 +90,7 @@ class Process:
             size = result @ abs(weights) / scale
             if self.rates.size <= SMALL or size > 1e14 * floor or floor == LOWEST_FLOOR:
                 return float(result @ weights)
-            floor = max(size * 1e-16 if size > 1e3 * floor else floor**3, LOWEST_FLOOR)
+            floor = max(size * 1e-16 if size > 1e3 * floor else floor**3.5, LOWEST_FLOOR)
         return 0.0
 
     def total(self, weights: Numbers) -> float:

@@ -75,7 +75,7 @@ class Transient:
             left, leg = duration - elapsed, None
             # Looking for a short cut costs as much as some thousands of jumps.
             if step or (elapsed >= next_look and rate * min(left, 16 * elapsed) > 2 * _MOST_JUMPS):
-                leg, step = self._implicit(start, step or elapsed / 8, left, weights, floor)
+                leg, step = self._implicit(start, step or elapsed / 16, left, weights, floor)
                 if not leg:
                     settling, next_look = settling or Settling(self.rates, start), 2 * elapsed
                     leg = settling.leg(start, left, weights, floor)
@@ -106,6 +106,6 @@ class Transient:
             span = min(IMPLICIT_STEPS * step, left)
             leg, terms = implicit_leg(self._factored[1], step, start, span, weights, floor)
             if leg:
-                return leg, step * (16 if terms < 6 else 4 if terms < 12 else 2 if terms < 26 else 1)
+                return leg, step * (16 if terms < 6 else 4 if terms < 12 else 2 if terms < 30 else 1)
             step /= 2
         return None, 0.0
