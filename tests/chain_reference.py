@@ -3,6 +3,7 @@
 import mpmath as mp
 import numpy as np
 
+from ergatic import Diagram
 from ergatic.engine.markov.rates import Rates
 
 DIGITS = 160
@@ -75,3 +76,16 @@ def birth_death(size, up, down):
 
 def first_state(size):
     return np.eye(1, size)[0]
+
+
+def chain_diagram(transitions, ports=(), parameters=None, blocks=None, **settings):
+    """A diagram around one block, `chain`, with some of its ports as outputs."""
+    chain = {"type": "MarkovChain", "transitions": transitions, **settings}
+    outputs = {port: f"chain.{port}" for port in ports}
+    return Diagram(parameters=parameters or {}, blocks={**(blocks or {}), "chain": chain}, outputs=outputs)
+
+
+def listed(rates, ports=None, **settings):
+    names = [f"s{state}" for state in range(rates.size)]
+    rows = [(names[a], names[b], rate) for a, b, rate in zip(rates.source, rates.target, rates.value, strict=True)]
+    return chain_diagram(rows, ports or names, states=names, **settings)

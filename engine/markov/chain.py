@@ -32,6 +32,15 @@ class Transition(NamedTuple):
     text: str
 
 
+class Move(NamedTuple):
+    """An inspection with this period moves this share of a state's probability."""
+
+    source: str
+    target: str
+    share: float
+    period: float
+
+
 class Names(Sequence[str]):
     """Some states' names. It reads like a list, but spells a name only when asked, since there may be millions."""
 
@@ -119,6 +128,16 @@ class Chain:
         ]
 
     @property
+    def moves(self) -> list[Move]:
+        """What the inspections do."""
+        return [
+            Move(self._description.states[source], self._description.states[target], float(share), float(period))
+            for period, _, moves in self._process.inspections
+            for source, target, share in zip(moves.source, moves.target, moves.value, strict=True)
+            if source != target
+        ]
+
+    @property
     def transition_count(self) -> int:
         return len(self._rates)
 
@@ -188,7 +207,7 @@ class Chain:
             return min(process.long_run(goal * 1.0) if time == math.inf else process.mean_at(goal * 1.0, time), 1.0)
 
     def time_in(self, group: Group, time: float = math.inf, before: Group = ()) -> float:
-        """Return the mean time spent in a group, or the reward gathered, until a time or the first entry of `before`."""
+        """Return the mean time spent in a group, or the reward gathered, until a time or until entering `before`."""
         with self._blamed():
             stopped = self._mask(before)
             if self._time(time) < math.inf and self.varies:

@@ -12,15 +12,11 @@ from ergatic.engine.markov.chain import Chain, Names
 # States are listed one by one up to this many.
 MOST_LISTED = 30
 
-TITLES = {
-    "steady_state": "long run",
-    "mean_time_to": "mean time to",
-    "frequency": "frequency",
-    "probability": "probability",
-    "reach_probability": "reached by then",
-    "time_in": "time in",
-    "long_run_mean": "long-run mean",
-}
+_LASTING = {"steady_state": "long run", "mean_time_to": "mean time to", "frequency": "frequency"}
+_TIMED = {"probability": "probability", "reach_probability": "reached by then", "time_in": "time in"}
+
+# A title, a header, and rows that begin with a name. None stands for a measure that the row does not have.
+Table = tuple[str, list[str], list[list[Any]]]
 
 
 def summarise(
@@ -79,6 +75,30 @@ def summarise(
     }
 
 
+def tables(summary: dict[str, Any]) -> list[Table]:
+    """Lay a summary's numbers out for reading."""
+    measures = summary["measures"]
+    found: list[Table] = []
+
+    def add(title: str, columns: dict[Any, str], values: dict[str, Any]) -> None:
+        keys = [key for key in columns if any(key in row for row in values.values())]
+        rows = [[name, *map(row.get, keys)] for name, row in values.items()]
+        if keys:
+            found.append((title, ["", *(columns[key] for key in keys)], rows))
+
+    if "final" in summary and summary["final"].keys() != measures.keys():
+        add("Final probabilities", {0: "probability"}, {state: {0: p} for state, p in summary["final"].items()})
+    add("Measures", _LASTING, measures)
+    if "interval" in summary:
+        means = {name: {**dict(enumerate(row.get("interval_means", ()), 1)), **row} for name, row in measures.items()}
+        columns = {key: f"interval {key}" for row in means.values() for key in row if isinstance(key, int)}
+        title = f"Mean over each interval of {summary['interval']:.12g} (PFDavg)"
+        add(title, {**columns, "long_run_mean": "long run"}, means)
+    for rows in zip(*(row.get("at", ()) for row in measures.values()), strict=True):
+        add(f"At time {rows[0]['time']:.12g}", _TIMED, dict(zip(measures, rows, strict=True)))
+    return found
+
+
 def _listed(names: Names) -> dict[str, Any]:
     return {"count": len(names), "states": names[:MOST_LISTED]}
 
@@ -92,4 +112,5 @@ def _verdict(refusal: str, classes: int, inessential: int) -> str:
         )
     reach = "every essential state" if inessential else "every state"
     ending = " Inessential states end at 0." if inessential else ""
-    return f"Final probabilities exist, whatever the start: the rates are constant and {reach} reaches every other.{ending}"
+    reason = f"the rates are constant and {reach} reaches every other"
+    return f"Final probabilities exist, whatever the start: {reason}.{ending}"
