@@ -54,3 +54,4 @@ MATLAB_STEPS = Limit("ERGATIC_MAX_MATLAB_STEPS", 1_000_000, "steps of working ou
 LOOP_UNKNOWNS = Limit("ERGATIC_MAX_LOOP_UNKNOWNS", 300, "unknowns in one algebraic loop")
 CHAIN_EQUATIONS = Limit("ERGATIC_MAX_CHAIN_EQUATIONS", 100_000, "transitions in a chain whose rates vary in a run")
 INSPECTIONS = Limit("ERGATIC_MAX_INSPECTIONS", 200_000, "inspections followed one by one in a chain's measure")
+DRAWN_BLOCKS = Limit("ERGATIC_MAX_DRAWN_BLOCKS", 5_000, "blocks in one drawing")

@@ -1,0 +1,1 @@
+"""Pictures of block diagrams and of state graphs."""
