@@ -45,10 +45,11 @@ blocks:
   net_torque: {type: Sum, signs: "+-", inputs: [torque, load_torque]}
   speed: {type: TransferFunction, numerator: [1], denominator: [J, b], inputs: [net_torque]}
 
+  # A Scope records its inputs, here as motor.voltage and motor.current, and gives them a panel of the plot.
+  motor: {type: Scope, inputs: {voltage: controller, current: current}}
+
 outputs:
   speed: speed
   setpoint: setpoint
-  voltage: controller
-  current: current
 
 simulation: {stop: 2, time_unit: s}
