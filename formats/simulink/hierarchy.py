@@ -15,13 +15,31 @@ from ergatic.formats.simulink.translation.table import TABLE
 from ergatic.formats.simulink.variables import mask_workspace, model_workspace
 
 # Libraries whose blocks are known by name.
-_LIBRARIES = ("simulink", "simulink3", "simulink_extras", "simulink_need_slupdate", "slpidlib", "cstblocks")
-_LIBRARIES += ("realtime_pacer_lib", "aerolibanimutils", "sldrtlib")
+_LIBRARIES = (
+    "simulink",
+    "simulink3",
+    "simulink_extras",
+    "simulink_need_slupdate",
+    "slpidlib",
+    "cstblocks",
+    "realtime_pacer_lib",
+    "aerolibanimutils",
+    "sldrtlib",
+)
 # A broken link leaves a subsystem that still has the library block's mask.
 _MASK_TYPES = {"CMBlock": "Model Info", "DocBlock": "DocBlock", "XY scope.": "XY Graph", "Slider Gain": "Slider Gain"}
 # Blocks that decide when or how often the subsystem around them runs.
-_CONTROLS = ("EnablePort", "TriggerPort", "ActionPort", "ResetPort", "ForIterator", "WhileIterator", "ForEach")
-_CONTROLS += ("EventListener", "StateControl")
+_CONTROLS = (
+    "EnablePort",
+    "TriggerPort",
+    "ActionPort",
+    "ResetPort",
+    "ForIterator",
+    "WhileIterator",
+    "ForEach",
+    "EventListener",
+    "StateControl",
+)
 
 
 class Hierarchy:
@@ -137,7 +155,7 @@ class Hierarchy:
                     node.refuse(f"the library '{library}' has no block '{'/'.join(names)}'")
                 found = matches[0]
             node.block, node.type = _linked(link, found), found.type
-        node.refuse("its library links go round in a circle")
+        raise ErgaticError("its library links go round in a circle")
 
 
 def _linked(link: Block, original: Block) -> Block:

@@ -11,7 +11,7 @@ from ergatic.engine.errors import ErgaticError, Place, suggest, warn
 from ergatic.formats.simulink import report
 from ergatic.formats.simulink.assembly import Assembly
 from ergatic.formats.simulink.hierarchy import Hierarchy
-from ergatic.formats.simulink.matlab.workspace import Session
+from ergatic.formats.simulink.matlab.session import Session
 from ergatic.formats.simulink.propagation import Propagation
 from ergatic.formats.simulink.reading.containers import read_model
 from ergatic.formats.simulink.reading.model import Block, Model

@@ -81,12 +81,12 @@ class Propagation:
     def _attempt(self, node: Node) -> None:
         before = node.outcome
         self._attempts[node] += 1
-        node.outcome = outcome = Outcome(
-            needs={node.system, *(c for s in node.enclosing() for c in s.controls)} - {node}
-        )
+        around = {node.system, *(control for system in node.enclosing() for control in system.controls)}
+        # A block that feeds itself sees its last outputs.
+        node.outcome = outcome = Outcome(outputs=before.outputs, needs=around - {node})
         if self._attempts[node] > _MOST_ATTEMPTS + len(node.sources) + len(before.needs):
             outcome.faults.append(ErgaticError("the sizes or sample times in the loop that it is part of never agree"))
-            outcome.outputs, outcome.rate = before.outputs, before.rate
+            outcome.rate = before.rate
             return
         if not _guarded(node, lambda: _translate(node)):
             outcome.outputs = {}

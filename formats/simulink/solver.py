@@ -47,6 +47,9 @@ class Solver:
 
     def check_support(self) -> None:
         node = self.node
+        overrides = [node.block.values, *(other.block.values for other in self._context.by_type["SubSystem"])]
+        if any(values.get("DataTypeOverride", "Off") not in ("Off", "UseLocalSettings") for values in overrides):
+            node.note("the data type override is not applied")
         if source := node.text("ConfigSetRef", ""):
             node.refuse(f"they are kept outside the model, in '{source}'. Copy them into the model in Simulink")
         if node.on("LoadInitialState"):
@@ -67,6 +70,11 @@ class Solver:
             if not 0 < present_values(step).item() < math.inf:
                 node.refuse("FixedStep must be positive")
             context.step = Rate.every(step)
+        is_multitasking = node.on("EnableMultiTasking") or node.text("SolverMode", "") in ("Auto", "MultiTasking")
+        if is_multitasking and node.on("AutoInsertRateTranBlk") and len(set(context.rates)) > 1:
+            node.note(
+                "Simulink inserts rate transitions, which may delay a slow signal by a sample; here there are none"
+            )
         if self._name in _FIXED:
             step = node.timing(context.step)["period"]
             self.settings |= {"solver": _FIXED[self._name], "step": step, "locate_events": False}

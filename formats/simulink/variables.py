@@ -12,9 +12,10 @@ from ergatic.formats.simulink.matlab.evaluator import Undefined, Unknown
 from ergatic.formats.simulink.matlab.formulas import plain_data
 from ergatic.formats.simulink.matlab.matfile import read_mat
 from ergatic.formats.simulink.matlab.parser import parse_expression
+from ergatic.formats.simulink.matlab.session import Session
 from ergatic.formats.simulink.matlab.statements import parse_script
 from ergatic.formats.simulink.matlab.terms import Array, Variable
-from ergatic.formats.simulink.matlab.workspace import HARMLESS, Session, Workspace
+from ergatic.formats.simulink.matlab.workspace import HARMLESS, Workspace
 from ergatic.formats.simulink.reading.model import Block, Model, System
 from ergatic.formats.text import read_bytes, read_text
 

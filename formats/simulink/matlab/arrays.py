@@ -199,7 +199,7 @@ def _positions(subscript: Array | None, length: int) -> Array:
         return np.flatnonzero(flat)
     if not np.all((flat >= 1) & (flat < 1e15) & (flat == np.floor(flat))):
         raise ErgaticError("an index must be a whole number from 1")
-    return flat.astype(int) - 1
+    return np.subtract(flat, 1).astype(int)
 
 
 def index(array: Array, subscripts: list[Array | None]) -> Array:
@@ -212,7 +212,7 @@ def index(array: Array, subscripts: list[Array | None]) -> Array:
     for chosen, length in zip(positions, shape, strict=True):
         if chosen.size and chosen.max() >= length:
             raise ErgaticError(f"the index {chosen.max() + 1} is past the end of a {size_text(array)} array")
-    result = array.reshape(shape, order="F")[np.ix_(*positions)]
+    result: Array = array.reshape(shape, order="F")[np.ix_(*positions)]
     if len(subscripts) > 1:
         while result.ndim > 2 and result.shape[-1] == 1:
             result = result[..., 0]

@@ -90,6 +90,7 @@ class Evaluator:
 
     def results(self, node: Node) -> tuple[Any, ...]:
         """Return all that an expression gives, which is more than one value only for a function."""
+        found: Any
         match node:
             case Literal(value):
                 found = value if isinstance(value, str) else scalar(value)
@@ -173,7 +174,7 @@ class Evaluator:
             return self._matches(left, rest[0] if isinstance(rest[0], list) else rest)
         if operator == ":":
             bounds = [to_array(self.numbers(value)) for value in (left, *rest)]
-            bounds.insert(1, scalar(1.0)) if len(bounds) == 2 else None
+            bounds[1:1] = [scalar(1.0)] * (3 - len(bounds))
             return self.computed(lambda *ends: arrays.colon(*(float(a.item()) for a in ends)), *bounds, what="a range")
         operands = map(to_array, (left, *rest))
         return self.computed(lambda *items: arrays.operate(operator, *items), *operands, what=f"'{operator}'")

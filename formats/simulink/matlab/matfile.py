@@ -170,24 +170,28 @@ class _Reader:
             return {key: self._resolved(item, name or key, depth) for key, item in value.items()}
         if not isinstance(value, _Handle):
             return value
-        if depth < 3 and (known := _known_object(value.class_name, self._properties(value), self._properties)):
+        if depth < 3 and (known := _known_object(value.class_name, self._properties(value)[0], self._properties)):
             return self._resolved(known, name, depth + 1)
         return Unknown(name, f"is a {value.class_name} object, which cannot be read")
 
-    def _properties(self, handle: Any) -> dict[str, Any]:
+    def _properties(self, handle: Any) -> list[dict[str, Any]]:
+        """Return those of each object in an array, whose words are a mark, its size, their numbers and their class."""
         words = handle.content if isinstance(handle, _Handle) else handle
-        if not (isinstance(words, np.ndarray) and words.size == 6 and words.flat[0] == _OBJECT_MARK):
-            return {}
-        found = self._objects[int(words.flat[4])] if words.flat[4] < len(self._objects) else {}
+        if not (isinstance(words, np.ndarray) and words.size >= 6 and words.flat[0] == _OBJECT_MARK):
+            return [{}]
+        found = [self._objects[number] for number in words.ravel()[4:-1].tolist() if number < len(self._objects)]
         # A class that saves itself through a struct keeps that struct as its one property.
-        return found["any"] if isinstance(found.get("any"), dict) else found
+        return [item["any"] if isinstance(item.get("any"), dict) else item for item in found] or [{}]
 
 
 def _known_object(class_name: str, properties: dict[str, Any], properties_of: Any) -> dict[str, Any] | None:
     if class_name.endswith(".Parameter") and "Value" in properties:
         return {"Value": properties["Value"], "DataType": properties.get("DataType", "auto")}
+    if class_name == "SigSuite" and isinstance(active := properties.get("ActiveGroup"), np.ndarray):
+        signals = properties_of(properties_of(properties.get("Groups"))[int(active.item()) - 1].get("Signals"))
+        return {"channels": [{"xData": item.get("XData"), "yData": item.get("YData")} for item in signals]}
     if class_name == "timeseries" and isinstance(data := properties.get("Data_"), np.ndarray):
-        timing = properties_of(properties.get("TimeInfo"))
+        timing = properties_of(properties.get("TimeInfo"))[0]
         for time in (properties.get("Time_"), timing.get("Time_")):
             if isinstance(time, np.ndarray) and time.size:
                 return {"Data": data, "Time": time}

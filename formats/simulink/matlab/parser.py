@@ -95,8 +95,8 @@ class Parser:
             if power := self.match(_POWER):
                 node = Operation(power[0].replace("**", "^"), (node, self._prefixed(exponent=True)))
             elif self.text.startswith(("'", ".'"), self.at) and not (spaced and self._in_brackets):
-                operator = "'" if self.take("'") else ".'"
-                self.take(".'" * (operator == ".'"))
+                operator = "'" if self.text[self.at] == "'" else ".'"
+                self.at += len(operator)
                 node = Operation(operator, (node,))
             else:
                 self.at = start

@@ -132,3 +132,14 @@ def assigned_names(body: Body) -> list[str]:
         elif isinstance(statement, Unreadable):
             names += statement.sets
     return [name for name in dict.fromkeys(names) if name.isidentifier()]
+
+
+def assigned_path(target: Node) -> str:
+    """Return the dotted name of what an assignment changes: `p.m` for `p.m(2) = 1`."""
+    if isinstance(target, Field) and not has_index(target):
+        return f"{assigned_path(target.target)}.{target.name}"
+    return assigned_path(target.target) if isinstance(target, Call | Field) else root_name(target)
+
+
+def has_index(target: Node) -> bool:
+    return isinstance(target, Call) or (isinstance(target, Field) and has_index(target.target))

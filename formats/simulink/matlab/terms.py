@@ -29,7 +29,7 @@ def _round(x: Any) -> Any:
 
 
 def _mod(a: Any, b: Any) -> Any:
-    return a - b * np.floor(a / b)
+    return a - b * np.floor(np.divide(a, b))
 
 
 # The operations of our own expression language, under their names there.

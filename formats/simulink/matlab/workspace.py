@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,46 +15,16 @@ from ergatic.formats.simulink.matlab.arrays import EMPTY, elementwise, to_array
 from ergatic.formats.simulink.matlab.evaluator import Budget, Evaluator, Undefined, Unknown
 from ergatic.formats.simulink.matlab.matfile import read_mat
 from ergatic.formats.simulink.matlab.parser import parse_expression
+from ergatic.formats.simulink.matlab.session import Session
 from ergatic.formats.simulink.matlab.statements import parse_script
-from ergatic.formats.simulink.matlab.syntax import Assignment, Body, Call, Command, Field, For, Function, If, Name, Node
+from ergatic.formats.simulink.matlab.syntax import Assignment, Body, Call, Command, For, Function, If, Name, Node
 from ergatic.formats.simulink.matlab.terms import Array, Variable
 from ergatic.formats.text import read_bytes, read_text
 
 # Commands that only show or tidy. `clear` is among them: it would drop the values that the user gave.
 HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
-_DEEPEST_CALL = 20
 # A value reached through more operations than this, as by a loop, is kept as a number.
 _LONGEST_ANCESTRY = 60
-
-
-@dataclass
-class Session:
-    """What the workspaces of one import share. Scripts, functions and data are looked for in `folder` alone."""
-
-    folder: Path
-    budget: Budget = field(default_factory=Budget)
-    skipped: list[str] = field(default_factory=list)
-    functions: dict[str, Function | None] = field(default_factory=dict)
-    names_read: set[str] = field(default_factory=set)
-    depth: int = 0
-
-    def neighbour(self, name: str, suffix: str) -> Path | None:
-        stem = name.replace("\\", "/").rpartition("/")[2]
-        path = self.folder / (stem if stem.lower().endswith(suffix) else stem + suffix)
-        try:
-            return path if path.is_file() else None
-        except OSError:
-            return None
-
-    @contextmanager
-    def deeper(self) -> Iterator[None]:
-        self.depth += 1
-        try:
-            if self.depth > _DEEPEST_CALL:
-                raise ErgaticError(f"scripts and functions call each other more than {_DEEPEST_CALL} deep")
-            yield
-        finally:
-            self.depth -= 1
 
 
 class _Jump(Exception):
@@ -183,7 +151,7 @@ class Workspace(Evaluator):
             self.session.skipped.append(note)
         names = syntax.assigned_names((statement,))
         if isinstance(statement, Assignment):
-            names = [_assigned_path(target) for target in statement.targets if target != Name("~")]
+            names = [syntax.assigned_path(target) for target in statement.targets if target != Name("~")]
         for name in names:
             self.define(
                 name, Unknown(name, f"is set by `{statement.source}` in {self._origin}, which is skipped: {brief}")
@@ -217,9 +185,9 @@ class Workspace(Evaluator):
     def _assign(self, target: Node, value: Any) -> None:
         if target == Name("~"):
             return
-        name = _assigned_path(target)
+        name = syntax.assigned_path(target)
         if isinstance(target, Call):
-            if target.braces or _has_index(target.target):
+            if target.braces or syntax.has_index(target.target):
                 raise ErgaticError("assigning into cells and struct arrays is not supported")
             old = EMPTY if self.held(name) is None else to_array(self.evaluate(target.target))
             if (variable := terms.whole_variable(old)) and variable.name == name and not variable.is_signal:
@@ -228,7 +196,7 @@ class Workspace(Evaluator):
             subscripts = list(map(self.numbers, self.subscripts(old, target.arguments)))
             value = self.computed(lambda a, b: arrays.assign(a, subscripts, b), old, to_array(value), what="an index")
             self.budget.spend(value.size // 1000)
-        elif _has_index(target):
+        elif syntax.has_index(target):
             raise ErgaticError("assigning into cells and struct arrays is not supported")
         self.define(name, value)
 
@@ -404,17 +372,6 @@ def _with_returns_last(body: Body, budget: Budget) -> Body:
             )
             return (*body[:number], If(statement.source, statement.line, statement.condition, then, otherwise))
     return body
-
-
-def _assigned_path(target: Node) -> str:
-    """Return the dotted name of what an assignment changes: `p.m` for `p.m(2) = 1`."""
-    if isinstance(target, Field) and not _has_index(target):
-        return f"{_assigned_path(target.target)}.{target.name}"
-    return target.name if isinstance(target, Name) else _assigned_path(target.target)  # type: ignore[union-attr]
-
-
-def _has_index(target: Node) -> bool:
-    return isinstance(target, Call) or (isinstance(target, Field) and _has_index(target.target))
 
 
 def _is_parameter_object(value: Any) -> bool:

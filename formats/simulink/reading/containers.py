@@ -111,7 +111,11 @@ def _settings(top: Section, configuration: Section) -> dict[str, str]:
     for chosen in active:
         if chosen.name == "Simulink.ConfigSetRef":
             settings["ConfigSetRef"] = chosen.values.get("SourceName") or chosen.values.get("WSVarName", "?")
-        components = [c for part in ("SolverCC", "DataIOCC", "DebuggingCC") for c in chosen.search(f"Simulink.{part}")]
+        components = [
+            c
+            for part in ("SolverCC", "DataIOCC", "DebuggingCC", "OptimizationCC")
+            for c in chosen.search(f"Simulink.{part}")
+        ]
         for component in components:
             settings |= component.values | component.first("_properties").values
         if components:

@@ -87,7 +87,9 @@ _DEFAULTS = {
     "Memory": "InitialCondition=0; InheritSampleTime=off",
     "Merge": "Inputs=2; InitialOutput=[]; AllowUnequalInputPortWidths=off",
     "MinMax": "Function=min; Inputs=1",
-    "MultiPortSwitch": "Inputs=3; DataPortIndices={1,2,3}; DataPortForDefault=Last data port; DiagnosticForDefault=Error",
+    "MultiPortSwitch": (
+        "Inputs=3; DataPortIndices={1,2,3}; DataPortForDefault=Last data port; DiagnosticForDefault=Error"
+    ),
     "Mux": "Inputs=4",
     "Outport": "Port=1; OutputWhenDisabled=held; InitialOutput=[]",
     "Polyval": "Coefs=[1,2]",

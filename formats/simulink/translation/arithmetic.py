@@ -13,8 +13,10 @@ from ergatic.formats.simulink.translation.routing import rearranged
 from ergatic.formats.simulink.translation.signals import Misfit, Wire, shape_of
 from ergatic.formats.simulink.translation.table import translates
 
-_SHARED = ("exp", "log", "log10", "sqrt", "square", "reciprocal", "floor", "ceil", "round", "abs", "sign")
-_SHARED += ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+_SHARED = (
+    *("exp", "log", "log10", "sqrt", "square", "reciprocal", "floor", "ceil", "round"),
+    *("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"),
+)
 _FORMULAS = {
     "10^u": "10^{u}",
     "2^u": "2^{u}",
@@ -146,7 +148,7 @@ def function(node: Node) -> Wire | list[Wire]:
     if name == "sqrt" and node.type == "Math":
         name = "signedSqrt"
     if template := _FORMULAS.get("signed pow" if name == "pow" and node.on("SignedPower") else name):
-        return node.formula(template, u=u, **({"v": node.input(2)} if "{v}" in template else {}))  # type: ignore[arg-type]
+        return node.formula(template, u=u, **({"v": node.input(2)} if "{v}" in template else {}))
     if name in ("pow", "hypot", "atan2"):
         return node.add("Math", u, node.input(2), function=name)
     return node.add("Math", u, function=node.choice("Operator", {shared: shared for shared in _SHARED}))

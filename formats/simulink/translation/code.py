@@ -1,5 +1,6 @@
 """Blocks that hold code: Fcn, Interpreted MATLAB Function and MATLAB Function."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -49,15 +50,37 @@ def _as_misfit(node: Node, error: ErgaticError) -> ErgaticError:
 
 def _in_matlab(tree: syntax.Node) -> syntax.Node:
     if isinstance(tree, syntax.Operation):
-        return replace(tree, operands=tuple(map(_in_matlab, tree.operands)))
+        base, *rest = operands = tuple(map(_in_matlab, tree.operands))
+        exponent = rest[0].value if tree.operator == "^" and isinstance(rest[0], syntax.Literal) else 0.0
+        return (
+            _signed(base, rest[0]) if isinstance(exponent, float) and exponent % 1 else replace(tree, operands=operands)
+        )
     if not isinstance(tree, syntax.Call):
         return syntax.Call(tree, (syntax.Literal(1.0),)) if tree == syntax.Name("u") else tree
     name, arguments = syntax.root_name(tree), tuple(map(_in_matlab, tree.arguments))
     if name == "sqrt" and len(arguments) == 1:
-        # The Fcn block gives the negative root of a negative number's magnitude.
-        root = syntax.Call(tree.target, (syntax.Call(syntax.Name("abs"), arguments),))
-        return syntax.Operation("*", (syntax.Call(syntax.Name("sign"), arguments), root))
+        return _signed(arguments[0], None)
     return syntax.Call(syntax.Name(_C_NAMES[name]) if name in _C_NAMES else tree.target, arguments)
+
+
+def _signed(base: syntax.Node, exponent: syntax.Node | None) -> syntax.Node:
+    """The Fcn block's root of a negative number is the negative root of its magnitude."""
+    size, sign = (syntax.Call(syntax.Name(name), (base,)) for name in ("abs", "sign"))
+    root = syntax.Operation("^", (size, exponent)) if exponent else syntax.Call(syntax.Name("sqrt"), (size,))
+    return syntax.Operation("*", (sign, root))
+
+
+def _as_struct(bus: Wire, elements: Array) -> Any:
+    fields, start = {}, 0
+    for member in bus.members:
+        fields[member.label] = _as_struct(member, elements[start : (start := start + member.width)])
+    return fields or elements.reshape((*bus.shape, 1)[:2], order="F")
+
+
+def _argument(node: Node, wire: Wire, name: str, script: str) -> Any:
+    """A bus is a struct to code that asks for its fields."""
+    elements = node.symbol(wire, name)
+    return _as_struct(wire, elements) if wire.members and re.search(rf"\b{name}\.[A-Za-z]", script) else elements
 
 
 def _output(node: Node, value: Any, part: str = "") -> Wire:
@@ -96,7 +119,7 @@ def matlab_function(node: Node) -> list[Wire]:
     arguments = {
         name: node.value(f"parameter {name}", name)
         if name in parameters
-        else node.symbol(node.input(next(ports)), name)
+        else _argument(node, node.input(next(ports)), name, chart.script)
         for name in main.inputs
     }
     helpers = {function.name: function for function in functions}

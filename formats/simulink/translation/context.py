@@ -11,6 +11,17 @@ from ergatic.formats.simulink.translation.node import Node, Port
 from ergatic.formats.simulink.translation.signals import PENDING, Rate, Wire
 
 _STEPS_NOTE = "runs at Simulink's own variable steps, which are not ours; here it is sampled every {:g}"
+_WITH_MEMORY = ("Integrator", "TransferFunction", "StateSpace", "ZeroPole", "Delay", "Memory", "UnitDelay")
+
+
+def immediate_sources(node: Node) -> set[Node]:
+    """Return the nodes that reach this one through no block with a memory."""
+    upstream, seen = list(node.outcome.needs), set(node.outcome.needs)
+    for source in upstream:
+        if not any(part.type in _WITH_MEMORY for part in source.outcome.parts.values()):
+            upstream += source.outcome.needs - seen
+            seen |= source.outcome.needs
+    return seen
 
 
 @dataclass

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from ergatic.formats.simulink.matlab.terms import Array, present_values, scalar
+from ergatic.formats.simulink.translation.context import immediate_sources
 from ergatic.formats.simulink.translation.node import Node, Port, Rows
 from ergatic.formats.simulink.translation.signals import CONTINUOUS, Wire, broadcast, shape_of
 from ergatic.formats.simulink.translation.table import translates
 
 _RESETS = {"none": "", "rising": "rising", "falling": "falling", "either": "either"}
 _RESETS |= {"level": "level", "level hold": "level", "sampled level": "sampled level"}
+# In units of Simulink's longest step.
+_FAST_FILTER = 1e6
 
 
 def with_states(node: Node, block_type: str, *inputs: Wire, **settings: Any) -> Wire:
@@ -25,10 +28,10 @@ def reset_kind(node: Node) -> str:
     return node.choice("ExternalReset", _RESETS, "none")
 
 
-def output_limits(node: Node, switch: str = "LimitOutput", middle: str = "Saturation") -> dict[str, Any]:
+def output_limits(node: Node, switch: str = "LimitOutput", names: str = "{}SaturationLimit") -> dict[str, Any]:
     if not node.on(switch):
         return {}
-    return {"lower": node.array(f"Lower{middle}Limit"), "upper": node.array(f"Upper{middle}Limit")}
+    return {side.lower(): node.array(names.format(side)) for side in ("Lower", "Upper")}
 
 
 def integrated(
@@ -36,7 +39,7 @@ def integrated(
 ) -> Wire:
     """Return the integral of a signal. A level reset holds it at its initial value."""
     from_port = initial if isinstance(initial, Wire) else None
-    settings = limits | ({} if from_port else {"initial": initial})
+    settings: dict[str, Any] = limits | ({} if from_port else {"initial": initial})
     kind = reset_kind(node) if reset else ""
     shape = broadcast([u.shape, from_port.shape if from_port else shape_of(settings["initial"])])
     if reset is None or "level" not in kind:
@@ -84,7 +87,7 @@ def integrator(node: Node) -> dict[Port, Wire]:
     if node.on("WrapState"):
         bounds = {"low": node.array("WrappedStateLowerValue"), "high": node.array("WrappedStateUpperValue")}
         x = integrated(node, u, initial, reset, limits, "unwrapped")
-        y = node.formula("{low} + mod({x} - {low}, {high} - {low})", x=x, **bounds)  # type: ignore[arg-type]
+        y = node.formula("{low} + mod({x} - {low}, {high} - {low})", x=x, **bounds)
     else:
         y = integrated(node, u, initial, reset, limits)
     return integrator_outputs(node, y, replace(y, part="state") if "state" in node.outcome.parts else y, limits)
@@ -99,10 +102,7 @@ def second_order_integrator(node: Node) -> list[Wire]:
         node.input(next(ports)) if node.text(f"ICSource{name}") == "external" else node.array(f"IC{name}")
         for name in ("X", "DXDT")
     ]
-    x_limits, v_limits = (
-        {"lower": node.array(f"LowerLimit{name}"), "upper": node.array(f"UpperLimit{name}")} if node.on(f"Limit{name}") else {}
-        for name in ("X", "DXDT")
-    )  # fmt: skip
+    x_limits, v_limits = (output_limits(node, f"Limit{name}", f"{{}}Limit{name}") for name in ("X", "DXDT"))
     shape = broadcast([u.shape, *(s.shape if isinstance(s, Wire) else shape_of(s) for s in starts)])
     if x_limits:
         v = _speed_between_stops(node, u, starts[1], reset, x_limits, v_limits, node.later("", shape, CONTINUOUS))
@@ -177,8 +177,9 @@ def zero_pole(node: Node) -> Wire:
     )
 
 
-def state_space_settings(node: Node, a: Array, b: Array, c: Array, d: Array, initial: Array) -> dict[str, Any]:
+def state_space_settings(node: Node, parameters: list[Array]) -> dict[str, Any]:
     """A list from a YAML file has no direction, so a row is taken for a column where only that fits."""
+    a, b, c, d, initial = parameters
     order = len(a)
     b, c = b.T if b.shape == (1, order) else b, c.T if c.shape == (order, 1) else c
     outputs, inputs = len(c), b.shape[-1]
@@ -203,7 +204,7 @@ def state_space_parameters(node: Node) -> list[Array]:
 
 @translates("StateSpace")
 def state_space(node: Node) -> Wire:
-    return with_states(node, "StateSpace", **state_space_settings(node, *state_space_parameters(node)))
+    return with_states(node, "StateSpace", **state_space_settings(node, state_space_parameters(node)))
 
 
 @translates("TransportDelay")
@@ -216,8 +217,14 @@ def transport_delay(node: Node) -> Wire:
 
 
 @translates("Derivative")
-def derivative(node: Node) -> Wire:
+def derivative(node: Node, part: str = "") -> Wire:
+    u, step = node.input(), node.context.solver_step(node)
+    if node.imposed_rate():
+        node.refuse("it needs continuous time, but stands in a triggered or sampled subsystem")
     if node.context.fixed_step:
-        return node.add("DifferenceQuotient", node.input(), rate=CONTINUOUS)
+        return node.add("DifferenceQuotient", u, part=part, rate=CONTINUOUS)
+    if step.timing and node in immediate_sources(node):
+        node.note("it is in an algebraic loop, so it gets a fast filter in place of Simulink's difference over a step")
+        return node.add("Derivative", u, part=part, filter=float(f"{_FAST_FILTER / step.period:.0e}"), rate=CONTINUOUS)
     node.note("the derivative is exact here, where Simulink takes a difference over its last step")
-    return node.add("Derivative", node.input(), rate=CONTINUOUS)
+    return node.add("Derivative", u, part=part, rate=CONTINUOUS)

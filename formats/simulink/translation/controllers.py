@@ -39,7 +39,7 @@ class _Controller:
         )
         self.tracked = self._port() if node.on("TrackingMode") and "I" in self.terms else None
         self.limits = continuous.output_limits(node)
-        self.integral_limits = continuous.output_limits(node, "LimitIntegrator", "IntegratorSaturation")
+        self.integral_limits = continuous.output_limits(node, "LimitIntegrator", "{}IntegratorSaturationLimit")
         limited = self.limits and "I" in self.terms
         self.anti_windup = node.choice("AntiWindupMode", _ANTI_WINDUP, "none") if limited else "none"
 
@@ -153,6 +153,12 @@ class _Controller:
 
 @translates(*_PID_BLOCKS)
 def pid(node: Node) -> Wire:
+    if "Additional" in node.text("SourceBlock"):
+        # The old block of the same name has no filter: P + I/s + D s.
+        rest = continuous.with_states(node, "PID", node.input(), part="PI", p=node.array("P"), i=node.array("I"))
+        if node.is_always(gain := node.array("D"), 0):
+            return rest
+        return node.formula("{rest} + {D}*{slope}", rest=rest, D=gain, slope=continuous.derivative(node, "slope"))
     controller = _Controller(node)
     return controller.as_ours() if controller.is_like_ours() else controller.in_parts()
 
@@ -165,7 +171,7 @@ def linear_system(node: Node) -> Wire:
     if is_sampled := bool(present_values(period).item()):
         node.outcome.rate = node.context.register(Rate.every(period)) if present_values(period).item() > 0 else None
     if "A" in system:
-        settings = continuous.state_space_settings(node, *(system[name] for name in "ABCD"), start)  # type: ignore[call-arg]
+        settings = continuous.state_space_settings(node, [*(system[name] for name in "ABCD"), start])
         if is_sampled:
             return node.add("DiscreteStateSpace", **settings, **node.timing())
         return continuous.with_states(node, "StateSpace", **settings)

@@ -76,6 +76,8 @@ def typed_output(node: Node, wire: Wire, *, typed: bool) -> Wire:
         if inner and _type_named(node, text or "auto") in INTEGER_CLASSES:
             node.refuse(f"{name} = {text[:40]} is not supported. {_ADVICE}")
     if is_inherited(kind):
+        if "inherit: logical" in kind or "logical (" in kind:
+            return wire if node.context.model.settings.get("BooleanDataType") != "off" else replace(wire, kind="double")
         if typed or not inputs:
             return wire
         kind = inputs[0].kind if "same" in kind and "accumulator" not in kind else _by_internal_rule(node, inputs)

@@ -56,9 +56,9 @@ def restarted(node: Node, state: Wire, initial: Wire | Array, reset: Wire | None
 @translates("ZeroOrderHold", typed=True)
 def hold(node: Node) -> Wire:
     u, stated = node.input(), node.stated_rate()
-    if not (stated and stated.timing) and not node.imposed_rate() and u.rate == CONTINUOUS:
-        if not node.context.fixed_step:
-            return node.formula("{u}", u=u, like=u)
+    has_hits = (stated and stated.timing) or node.imposed_rate() or node.context.fixed_step
+    if u.rate == CONTINUOUS and not has_hits:
+        return node.formula("{u}", u=u, like=u)
     return node.add("ZeroOrderHold", u, like=u, **node.timing())
 
 
@@ -161,7 +161,7 @@ def accumulated(
     if share and sets_output:
         operands |= {"first": first_hit(node)} | ({"reset": reset} if reset else {})
         present = f"if({{first}}{' or {reset}' * bool(reset)}, {{x}}, {present})"
-    y = node.formula(limited.format(present), part, **operands, **limits)  # type: ignore[arg-type]
+    y = node.formula(limited.format(present), part, **operands, **limits)
     if share == 1:
         node.formula("{y}", named("next"), y=y)
     elif share:
@@ -249,7 +249,7 @@ def zero_pole(node: Node) -> Wire:
 
 @translates("DiscreteStateSpace")
 def state_space(node: Node) -> Wire:
-    settings = continuous.state_space_settings(node, *continuous.state_space_parameters(node))
+    settings = continuous.state_space_settings(node, continuous.state_space_parameters(node))
     return node.add("DiscreteStateSpace", **settings, **node.timing())
 
 
@@ -260,7 +260,7 @@ def first_order(node: Node) -> Wire:
     if node.type == "Transfer Fcn First Order":
         return sampled(node, node.formula("(1 - {pole})*{u} + {pole}*{last}", u=u, pole=pole, last=last))
     operands = {"zero": node.array("ZeroZ"), "before": previous(node, u, node.array("ICPrevInput"))}
-    return sampled(node, node.formula("{u} - {zero}*{before} + {pole}*{last}", u=u, pole=pole, last=last, **operands))  # type: ignore[arg-type]
+    return sampled(node, node.formula("{u} - {zero}*{before} + {pole}*{last}", u=u, pole=pole, last=last, **operands))
 
 
 @translates("Transfer Fcn Real Zero")
@@ -308,7 +308,7 @@ def sample_time_math(node: Node) -> Wire:
     u = node.input()
     templates = {sign: f"{{u}} {sign} {{time}}" for sign in "+-*/"} | {"Ts Only": "{time}", "1/Ts Only": "1/{time}"}
     template, time = node.choice("TsampMathOp", templates), operate("*", node.period(), node.array("weightValue"))
-    return sampled(node, node.formula(template, time=time, **({"u": u} if "{u}" in template else {})))  # type: ignore[arg-type]
+    return sampled(node, node.formula(template, time=time, **({"u": u} if "{u}" in template else {})))
 
 
 @translates("RateTransition", typed=True)

@@ -139,7 +139,7 @@ class Node:
         for option, meaning in options.items():
             if option.lower() == text.lower():
                 return meaning
-        self.refuse(f"{name} = '{text}' is not supported")
+        raise ErgaticError(f"{name} = '{text}' is not supported")
 
     def require(self, **settings: str) -> None:
         """Refuse any other value of these settings."""
@@ -279,21 +279,15 @@ class Node:
 
     # Our blocks
 
-    def add(
-        self,
-        block_type: str,
-        *inputs: Wire,
-        part: str = "",
-        ports: Mapping[str, Wire | None] | None = None,
-        shape: Shape | None = None,
-        rate: Rate | None = None,
-        kind: str = "double",
-        like: Wire | None = None,
-        system: Node | None = None,
-        **settings: Any,
-    ) -> Wire:
-        """Add a block. Unless told, it works element by element and inherits its rate; `like` lends type and members."""
-        named = {port: wire for port, wire in (ports or {}).items() if wire}
+    def add(self, block_type: str, /, *inputs: Wire, **settings: Any) -> Wire:
+        """Add one of our blocks. Besides its own settings, these may be given:
+
+        `part`, a word after its name; `ports`, inputs by name; `system`, where it stands if not beside the node;
+        `shape` and `rate`, if not those of its inputs; and `kind`, its type, or `like`, a wire whose type it keeps.
+        """
+        shape, rate, like, system = (settings.pop(name, None) for name in ("shape", "rate", "like", "system"))
+        part, kind = settings.pop("part", ""), settings.pop("kind", "double")
+        named = {port: wire for port, wire in settings.pop("ports", {}).items() if wire}
         wires = [*inputs, *named.values()]
         open_size = next((wire.open_size for wire in wires if wire.open_size and shape is None), None)
         if shape is None:
@@ -305,7 +299,7 @@ class Node:
         members = tuple(_at_rate(member, rate) for member in like.members) if like and like.shape == shape else ()
         return Wire(self, part, "", shape, like.kind if like else kind, rate, members=members, open_size=open_size)
 
-    def formula(self, template: str, part: str = "", **options: Any) -> Wire:
+    def formula(self, template: str, part: str = "", /, **options: Any) -> Wire:
         """Add an Expression. Each {name} in the template is a Wire or an array among the options."""
         operands = {name: options.pop(name) for name in dict.fromkeys(re.findall(r"{(\w+)}", template))}
         inputs = {name: Variable(name, scalar(0.0)) for name, value in operands.items() if isinstance(value, Wire)}
@@ -357,13 +351,19 @@ class Node:
         """Return the output of a part that is still to be added, to close a loop."""
         return Wire(self, part, shape=shape, rate=rate)
 
-    def held(self, wire: Wire, rate: Rate, part: str = "held") -> Wire:
+    def held(self, wire: Wire, rate: Rate, part: str = "held", system: Node | None = None) -> Wire:
         """Return a signal sampled at a rate, unless it changes only then anyway."""
         if rate == TRIGGERED or not rate.timing or wire.rate == rate:
             return wire
         if wire.rate == CONSTANT and not rate.offset:
             return replace(wire, rate=rate)
-        return self.add("ZeroOrderHold", wire, part=self.free_part(part), like=wire, **self.timing(rate))
+        return self.add("ZeroOrderHold", wire, part=self.free_part(part), like=wire, system=system, **self.timing(rate))
+
+    def stepped(self, wire: Wire, system: Node | None = None) -> Wire:
+        """Return a signal as a fixed step's major steps see it. Decisions do not change at the stages between."""
+        if not self.context.fixed_step or wire.rate.kind in ("sampled", "constant") or self.imposed_rate():
+            return wire
+        return replace(self.held(wire, self.context.solver_step(self), system=system), rate=wire.rate)
 
 
 def _at_rate(wire: Wire, rate: Rate) -> Wire:

@@ -7,10 +7,11 @@ import numpy as np
 
 from ergatic.formats.simulink.matlab.arrays import elementwise
 from ergatic.formats.simulink.matlab.terms import Array, scalar
+from ergatic.formats.simulink.translation import discrete
 from ergatic.formats.simulink.translation.code import evaluated
 from ergatic.formats.simulink.translation.datatypes import widest
 from ergatic.formats.simulink.translation.node import Node
-from ergatic.formats.simulink.translation.signals import CONTINUOUS, Wire, broadcast, merged
+from ergatic.formats.simulink.translation.signals import CONTINUOUS, PENDING, Wire, broadcast, merged
 from ergatic.formats.simulink.translation.table import translates
 
 _RELATIONS = {"==": "==", "~=": "!=", "<": "<", "<=": "<=", ">": ">", ">=": ">="}
@@ -50,10 +51,7 @@ def dynamic_dead_zone(node: Node) -> Wire:
 def relay(node: Node) -> Wire:
     names = {"on_at": "OnSwitchValue", "off_at": "OffSwitchValue", "on_value": "OnOutputValue"}
     settings = {ours: node.array(name) for ours, name in (names | {"off_value": "OffOutputValue"}).items()}
-    wire = node.add("Relay", stateful_input(node), **settings)  # type: ignore[arg-type]
-    # Under a fixed step, Simulink's relay does not switch between the solver's stages.
-    is_stepped = node.context.fixed_step and not wire.rate.timing and not node.imposed_rate()
-    return replace(node.held(wire, node.context.solver_step(node)), rate=wire.rate) if is_stepped else wire
+    return node.stepped(node.add("Relay", stateful_input(node), **settings))
 
 
 @translates("Quantizer")
@@ -64,7 +62,7 @@ def quantizer(node: Node) -> Wire:
 @translates("Backlash")
 def backlash(node: Node) -> Wire:
     settings = {"width": node.array("BacklashWidth"), "initial": node.array("InitialOutput")}
-    return node.add("Backlash", stateful_input(node), **settings)  # type: ignore[arg-type]
+    return node.add("Backlash", stateful_input(node), **settings)
 
 
 @translates("RateLimiter")
@@ -77,9 +75,11 @@ def rate_limiter(node: Node) -> Wire:
             node.period()
             return node.add("RateLimiter", u, initial=node.array("InitialCondition"), **slopes, **node.timing())
         node.outcome.notes.clear()
-    if not node.context.fixed_step:
-        return node.add("RateLimiter", u, rate=CONTINUOUS, **slopes)  # type: ignore[arg-type]
-    # Under a fixed step, the limit is counted from the last step; the first passes its input as it is.
+    if not (node.context.solver_step(node).timing and node.context.steps_are_known):
+        if u.rate.timing:
+            node.note("it moves steadily between samples, where Simulink's moves at its own variable steps")
+        return node.add("RateLimiter", u, rate=CONTINUOUS, **slopes)
+    # The limit is counted from the last step; the first passes its input as it is.
     timing = node.timing(node.context.solver_step(node))
     last = node.add(
         "ZeroOrderHold", node.add("RateLimiter", u, part="stepped", **slopes, **timing), part="last", **timing
@@ -113,6 +113,22 @@ def wrap_to_zero(node: Node) -> Wire:
     return node.formula("if({u} > {threshold}, 0, {u})", u=u, threshold=node.array("Threshold"), like=u)
 
 
+@translates("HitCross", typed=True)
+def hit_crossing(node: Node) -> Wire | None:
+    """Its output is 1 for the step at which the input reaches or passes the offset."""
+    if node.text("ShowOutputPort", "on") == "off":
+        return None
+    u, offset = node.input(), node.array("HitCrossingOffset")
+    if node.sample() == node.context.step != PENDING and not node.context.steps_are_known:
+        node.refuse("its output lasts one variable step, which is not supported. Use Compare To Constant")
+    rising, falling = "({last} < {offset} and {u} >= {offset})", "({last} > {offset} and {u} <= {offset})"
+    test = node.choice(
+        "HitCrossingDirection", {"rising": rising, "falling": falling, "either": f"{rising} or {falling}"}
+    )
+    last, template = discrete.previous(node, u, offset), f"{test} or ({{u}} == {{offset}} and {{last}} == {{offset}})"
+    return discrete.sampled(node, node.formula(template, u=u, last=last, offset=offset, kind="logical"))
+
+
 @translates("RelationalOperator", typed=True)
 def relation(node: Node) -> Wire:
     tests = {"isInf": "abs({u}) == inf", "isFinite": "abs({u}) < inf"}
@@ -133,7 +149,7 @@ def interval_test(node: Node) -> Wire:
     template = f"{{lower}}{low}{{u}} and {{u}}{high}{{upper}}"
     if node.type == "Interval Test":
         limits = {"lower": node.array("lowlimit"), "upper": node.array("uplimit")}
-        return node.formula(template, u=node.input(), kind="logical", **limits)  # type: ignore[arg-type]
+        return node.formula(template, u=node.input(), kind="logical", **limits)
     upper, u, lower = node.inputs(3)
     return node.formula(template, u=u, lower=lower, upper=upper, kind="logical")
 
@@ -156,7 +172,7 @@ def truth_table(node: Node) -> Wire:
     row = node.formula("1 + sum({weights}*({u} != 0))", "row", u=u, weights=weights, shape=(1,))
     columns = {f"column{number}": column[None, :] for number, column in enumerate(table.T)}
     template = "[" + ", ".join(f"{{{name}}}[{{row}}]" for name in columns) + "]"
-    return node.formula(template, row=row, shape=(len(columns),), like=replace(u, members=()), **columns)  # type: ignore[arg-type]
+    return node.formula(template, row=row, shape=(len(columns),), like=replace(u, members=()), **columns)
 
 
 @translates("Switch", typed=True)

@@ -124,7 +124,8 @@ def signal_builder(node: Node) -> list[Wire]:
     """The block's own From Workspace, whose settings it has taken over, names the record of the active group."""
     tag = node.text("SigBuilderData").removeprefix("bdmxdata:")
     record = read_mat(node.context.model.record(tag))
-    channels = record.get(tag, record).get("channels")
+    record = record.get(tag, record)
+    channels = (record["sbobj"] if isinstance(record.get("sbobj"), dict) else record).get("channels")
     after, wires = node.choice("OutputAfterFinalValue", _AFTER), []
     for number, channel in enumerate(channels if isinstance(channels, list) else [channels], 1):
         fields = channel if isinstance(channel, dict) else {}

@@ -1,7 +1,6 @@
 """Simulink's sources."""
 
 import math
-import re
 import zlib
 from dataclasses import replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ergatic.formats.simulink.matlab.arrays import elementwise, operate
+from ergatic.formats.simulink.matlab.evaluator import Undefined
 from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, Array, class_of, convert, present_values, scalar
 from ergatic.formats.simulink.translation.datatypes import declared_type, is_inherited
 from ergatic.formats.simulink.translation.node import Node
@@ -210,8 +210,11 @@ def white_noise(node: Node) -> Wire:
 
 
 def _seed(node: Node, name: str) -> Array:
-    if not re.search(r"\b(clock|now|cputime|randi?)\b", node.text(name)):
+    try:
         return node.array(name)
+    except Undefined as error:
+        if error.name not in ("clock", "now", "cputime", "rand", "randi"):
+            raise
     node.note("its seed changes from run to run in Simulink; here it is fixed")
     return scalar(float(zlib.crc32(node.path.encode(errors="replace")) >> 1))
 

@@ -7,6 +7,7 @@ import numpy as np
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab.terms import Array, present_values, scalar
 from ergatic.formats.simulink.translation import discrete, recorded
+from ergatic.formats.simulink.translation.context import immediate_sources
 from ergatic.formats.simulink.translation.datatypes import declared_type, is_inherited, widest
 from ergatic.formats.simulink.translation.node import Node, Port
 from ergatic.formats.simulink.translation.routing import selected
@@ -71,7 +72,7 @@ def _model_input(node: Node, number: int) -> Wire:
     if wire := _external_input(node, inports):
         return wire
     value = {"value": np.zeros(shape).reshape(1, -1)} if np.prod(shape) > 1 else {}
-    wire = node.add("Input", shape=shape, rate=FREE, kind="double" if is_inherited(kind) else kind, **value)  # type: ignore[arg-type]
+    wire = node.add("Input", shape=shape, rate=FREE, kind="double" if is_inherited(kind) else kind, **value)
     return replace(wire, open_size=node if min(sizes) < 1 else None)
 
 
@@ -122,6 +123,10 @@ def outport(node: Node) -> dict[Port, Wire]:
         initial = scalar(0.0) if u.start is None else u.start
         if present_values(initial).any():
             node.note("it has no initial output, so until its subsystem runs it gives that of the block before it")
+    context = node.context
+    if context.fixed_step and context.solver_step(node).timing and not context.has_continuous_states:
+        # With nothing to integrate, the last value before a subsystem stops is that of the step before.
+        node.outcome.settings["source"] = node.stepped(u)
     node.outcome.settings["initial"] = initial
     rate = merged(wire.rate for wire in conditions + [u] * (u.rate != TRIGGERED))
     shape = broadcast([u.shape, shape_of(initial)])
@@ -131,15 +136,15 @@ def outport(node: Node) -> dict[Port, Wire]:
     if enable and node.choice("OutputWhenDisabled", {"held": False, "reset": True}):
         # Each output has its own choice, so it is made outside.
         operands = {"on": node.read(enable, "condition"), "y": outside, "initial": initial}
-        template = "if({on} > 0, {y}, {initial})" if operands["on"].width == 1 else "if(max({on}) > 0, {y}, {initial})"  # type: ignore[union-attr]
-        outside = node.formula(template, "or reset", system=system.parent, shape=shape, like=outside, **operands)
+        placing = {"system": system.parent, "shape": shape, "like": outside}
+        outside = node.formula("if(max({on}) > 0, {y}, {initial})", "or reset", **operands, **placing)
     return {"outside": outside}
 
 
 @translates("EnablePort", "ActionPort", typed=True)
 def enable_port(node: Node) -> dict[Port, Wire]:
     is_action = node.type == "ActionPort"
-    signal = _control(node, "ifaction" if is_action else "enable")
+    signal = node.stepped(_control(node, "ifaction" if is_action else "enable"), node.system.system)
     states = node.choice("InitializeStates" if is_action else "StatesWhenEnabling", _STATES)
     node.outcome.settings = {"port": "enable", "source": signal, "on_enable": states}
     return {"condition": signal, 1: signal}
@@ -193,7 +198,7 @@ def _activity(node: Node, writer: Node, part: str) -> tuple[Wire | None, str]:
     operands = {f"on{number}": signal for number, signal in enumerate(signals, 1)}
     return node.formula(
         " and ".join(f"max({{{name}}}) > 0" for name in operands), part, shape=(1,), **operands
-    ), "level"  # type: ignore[arg-type]
+    ), "level"
 
 
 def _latest(node: Node, values: list[Wire], writers: list[Node], initial: Array, part: str = "") -> Wire:
@@ -288,6 +293,8 @@ def data_store_read(node: Node) -> Wire:
     store = _store_of(node)
     if store is None:
         node.refuse(f"no Data Store Memory block holds '{node.text('DataStoreName')}'. Add one to the model")
-    node.note("it reads what was written a step before; Simulink's execution order may put the write first")
+    writers = [source for source in store.outcome.needs if source.type == "DataStoreWrite"]
+    if node.context.solver_step(node).timing and not all(node in immediate_sources(writer) for writer in writers):
+        node.note("it reads what was written a step before; Simulink's execution order may put the write first")
     u = node.read(store, 1)
     return node.formula("{u}", u=u, like=u)

@@ -1,0 +1,189 @@
+import base64
+import io
+import json
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+from simulink_files import (
+    FORMS,
+    archive,
+    block,
+    classic_text,
+    function,
+    load,
+    model_bytes,
+    out,
+    package_parts,
+    run,
+    subsystem,
+    text_package,
+    write,
+)
+
+import ergatic
+from ergatic import ErgaticError
+
+GAIN = [block("Constant", "c", Value="2"), block("Gain", "g", "c", Gain="k"), out("g")]
+
+
+def value(path, **options):
+    return ergatic.evaluate(load(path, **options))["y"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_container_gives_the_same_model(tmp_path, form):
+    inner = [block("Inport", "in"), block("Gain", "a/b\nc ", "in", Gain="k"), out("a/b\nc ")]
+    blocks = [
+        block("Step", "step", Time="0", Position="[-10, 20, 30, 40]"),
+        subsystem("scale", inner, "step", mask={"k": "2*k"}),
+        function("code", 'function y = f(u) % "<&>"\ny = u + 1;', "scale"),
+        block("Integrator", "x", "code"),
+        out("x"),
+    ]
+    options = {"form": form, "model": {"InitFcn": "k = 3;"}, "settings": {"StopTime": "k + 1"}}
+    assert run(tmp_path, blocks, [0, 2], **options)["y"] == pytest.approx([0, 14])
+    diagram = load(write(tmp_path, blocks, **options))
+    assert diagram.simulation.stop == "k + 1"
+    assert diagram.blocks["step"].position == (-10, 20, 30, 40)
+    assert list(diagram.blocks["scale"].blocks) == ["in", "a/b c"]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_container_is_told_by_content(tmp_path, form):
+    for name in ("a.slx", "b.mdl"):
+        (tmp_path / name).write_bytes(model_bytes(GAIN, form))
+        assert value(tmp_path / name, parameters={"k": 4}) == 8
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_files_own_defaults_come_before_the_class_defaults(tmp_path, form):
+    blocks = [block("Constant", "c"), block("Saturate", "s", "c"), out("s")]
+    assert value(write(tmp_path, blocks, form)) == 0.5
+    assert value(write(tmp_path, blocks, form, defaults={"Saturate": {"UpperLimit": "0.75"}})) == 0.75
+
+
+def test_class_defaults_are_not_the_librarys(tmp_path):
+    blocks = [block("Constant", "c"), block("TransferFcn", "f", "c"), out("f")]
+    assert run(tmp_path, blocks, [0, 1])["y"][1] == pytest.approx(1 - 2 / np.e)
+
+
+@pytest.mark.parametrize(
+    ("label", "codec", "name"),
+    [
+        ("windows-1251", "cp1251", "Підсилювач"),
+        ("windows-1252", "cp1252", "Istgröße"),
+        ("GBK", "gbk", "增益"),
+        ("Shift_JIS", "shift_jis", "表ソ能"),  # each ends in the byte of a backslash
+        ("UTF-8", "utf-8", "λ"),
+        ("windows-1252", "utf-8", "λ converted by an editor"),
+        ("windows-1252", "utf-8-sig", "λ"),
+        ("windows-1252", "utf-16", "λ"),
+    ],
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_names_in_the_files_encoding(tmp_path, label, codec, name, ending):
+    text = classic_text([block("Constant", name), out(name)], model={"SavedCharacterEncoding": label})
+    (tmp_path / "m.mdl").write_bytes(text.replace("\n", ending).encode(codec))
+    assert list(load(tmp_path / "m.mdl").blocks) == [name]
+
+
+def test_the_oldest_text_has_bare_words_branches_and_numbered_mask_entries(tmp_path):
+    (tmp_path / "old.mdl").write_text(
+        "Model {\n Version 2.20\n Solver ode1\n FixedStep 0.5\n System {\n"
+        'Block {\n BlockType Constant\n Name "c"\n Value "k"\n MaskInitialization "k=@1+@2;"\n'
+        ' MaskValueString "1|2"\n}\n'
+        'Block {\n BlockType Sum\n Name "s"\n Ports [2, 1]\n Inputs "|++"\n}\n'
+        'Block {\n BlockType Outport\n Name "y"\n}\n'
+        'Line {\n SrcBlock "c"\n SrcPort 1\n Branch {\n DstBlock "s"\n DstPort 1\n}\n'
+        ' Branch {\n Branch {\n DstBlock "s"\n DstPort 2\n}\n}\n}\n'
+        'Line {\n SrcBlock "s"\n SrcPort 1\n DstBlock "y"\n DstPort 1\n}\n'
+        'Line {\n DstBlock "nothing"\n DstPort 1\n}\n}\n}\n'
+    )
+    assert value(tmp_path / "old.mdl") == 6
+    assert load(tmp_path / "old.mdl").simulation.solver == "euler"
+
+
+def test_a_json_package(tmp_path):
+    parts = package_parts(GAIN)
+    solver = {"_object_class": "Simulink.SolverCC", "_properties": {"StopTime": "7"}}
+    configuration = {"_object_class": "Simulink.ConfigSet", "_properties": {"Components": {"_elements": [solver]}}}
+    targets = {"blockDiagram": "simulink/blockDiagram.json", "configSetInfo": "simulink/configSetInfo.json"}
+    relations = "".join(f'<Relationship Type="a/{kind}" Target="{target}"/>' for kind, target in targets.items())
+    parts = {
+        "simulink/systems/system_0.xml": parts["simulink/systems/system_0.xml"],
+        "_rels/.rels": f"<Relationships>{relations}</Relationships>",
+        targets["blockDiagram"]: json.dumps({"BlockDiagram": {"InitFcn": "k=5;", "System": {"Ref": "system_0"}}}),
+        targets["configSetInfo"]: json.dumps({"ConfigSetInfo": [{"Active": True, "PartName": "/simulink/c.json"}]}),
+        "simulink/c.json": json.dumps(configuration),
+    }
+    (tmp_path / "m.mdl").write_bytes(text_package(parts))
+    assert (value(tmp_path / "m.mdl"), load(tmp_path / "m.mdl").simulation.stop) == (10, 7)
+
+
+def mat_bytes(variables):
+    buffer = io.BytesIO()
+    savemat(buffer, variables)
+    return buffer.getvalue()
+
+
+def test_a_binary_model_workspace_in_each_of_its_homes(tmp_path):
+    stream = b"\0\1IM\0\0\0\0" + mat_bytes({"all": {"k": 6.0}})[128:]
+    digits = np.unpackbits(np.frombuffer(stream + b"\0" * (-len(stream) % 3), np.uint8)).reshape(-1, 6)
+    encoded = "".join(chr(32 + code) for code in digits @ 2 ** np.arange(5, -1, -1))
+    record = 'MatData {\nDataRecord {\nTag T0\nData "' + encoded.replace("\\", "\\\\").replace('"', '\\"') + '"\n}\n}\n'
+    parts = package_parts(GAIN)
+    files = [
+        archive(parts | {"simulink/modelWorkspace.mxarray": stream}),
+        archive(parts | {"simulink/modelworkspace.mat": mat_bytes({"k": 6.0})}),
+        text_package(parts | {"simulink/modelWorkspace.mxarray BASE64": base64.encodebytes(stream).decode()}),
+        (classic_text(GAIN, model={"WSMdlFileData": "T0"}) + record).encode(),
+    ]
+    for data in files:
+        (tmp_path / "m.slx").write_bytes(data)
+        assert value(tmp_path / "m.slx") == 12
+
+
+ENTITIES = '<!DOCTYPE a [<!ENTITY x "xx"><!ENTITY y "&x;&x;">]><ModelInformation>&y;</ModelInformation>'
+LOOP = '<System><Block BlockType="SubSystem" Name="s" SID="1"><System Ref="system_0"/></Block></System>'
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (model_bytes(GAIN)[:300], "cut short"),
+        (model_bytes(GAIN, "text package")[:-40], "cut short"),
+        (model_bytes(GAIN, "classic")[:-60].rpartition(b"\n")[0], "ends inside"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 5\n", "git lfs pull"),
+        (model_bytes(GAIN, "classic").replace(b"Model {", b"Library {"), "library of blocks"),
+        (archive({"simulink/blockdiagram.xml": ENTITIES}), "XML entities"),
+        (archive({"word/document.xml": "<a/>"}), "no Simulink block diagram"),
+        (archive(package_parts(GAIN) | {"simulink/systems/system_0.xml": "<System>"}), "cannot be read"),
+        (archive(package_parts(GAIN) | {"simulink/systems/system_0.xml": LOOP}), "levels of subsystems"),
+        (b"Model {\n" + b"a {\n" * 5000, "nests"),
+        (b"", "not a Simulink model"),
+        (b"\x89PNG\r\n\xff\xfe", "not a Simulink model"),
+    ],
+    ids=lambda item: item if isinstance(item, str) else "",
+)
+def test_bad_files_are_refused(tmp_path, data, words):
+    (tmp_path / "m.slx").write_bytes(data)
+    with pytest.raises(ErgaticError, match=rf"m\.slx: .*{words}"):
+        ergatic.load(tmp_path / "m.slx")
+
+
+def test_a_package_past_the_limit_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setenv("ERGATIC_MAX_UNPACKED_BYTES", "100000")
+    (tmp_path / "m.slx").write_bytes(archive(package_parts(GAIN) | {"padding": b" " * 200_000}))
+    with pytest.raises(ErgaticError, match="ERGATIC_MAX_UNPACKED_BYTES"):
+        ergatic.load(tmp_path / "m.slx")
+
+
+def test_nothing_that_a_model_names_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = [block("Clock", "t"), block("ToFile", "log", "t", Filename="log.mat", MatrixName="logged")]
+    parts = package_parts(blocks, model={"InitFcn": "save('saved.mat'); system('touch made')"})
+    (tmp_path / "m.slx").write_bytes(archive(parts | {"../outside.txt": "x"}))
+    assert ergatic.simulate(load(tmp_path / "m.slx", warns=["system('touch made')"]))["logged"][-1] == 10
+    assert [path.name for path in tmp_path.iterdir()] == ["m.slx"]
+    assert not (tmp_path.parent / "outside.txt").exists()
