@@ -55,3 +55,4 @@ LOOP_UNKNOWNS = Limit("ERGATIC_MAX_LOOP_UNKNOWNS", 300, "unknowns in one algebra
 CHAIN_EQUATIONS = Limit("ERGATIC_MAX_CHAIN_EQUATIONS", 100_000, "transitions in a chain whose rates vary in a run")
 INSPECTIONS = Limit("ERGATIC_MAX_INSPECTIONS", 200_000, "inspections followed one by one in a chain's measure")
 DRAWN_BLOCKS = Limit("ERGATIC_MAX_DRAWN_BLOCKS", 5_000, "blocks in one drawing")
+DRAWN_STATES = Limit("ERGATIC_MAX_DRAWN_STATES", 40, "states in a drawn Markov chain")
