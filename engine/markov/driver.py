@@ -172,8 +172,10 @@ class ChainDriver(Driver):
         from scipy.sparse import csr_array
 
         values = np.concatenate([self._weights(curve, arguments) for curve in self._curves])
-        starts = np.cumsum([0, *(len(curve.states) for curve in self._curves)])
-        return csr_array((values, np.concatenate([curve.states for curve in self._curves]), starts), shape)
+        starts = np.cumsum([0, *(len(curve.states) for curve in self._curves)], dtype=np.int32)
+        return csr_array(
+            (values, np.concatenate([curve.states for curve in self._curves], dtype=np.int32), starts), shape
+        )
 
     def _epoch(self, numbers: _Numbers, time: float, start: Numbers, after: Fraction) -> _State:
         inspections = numbers.process.inspections

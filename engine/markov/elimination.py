@@ -6,7 +6,7 @@ Every operation adds, multiplies or divides non-negative numbers, so each result
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,16 +50,19 @@ class Plan:
     """
 
     def __init__(self, rates: Rates) -> None:
-        from ergatic.engine.markov import kernels
+        from ergatic.engine.markov.kernels.ordering import later_links
 
+        links = rates.sparse(np.ones(len(rates.source), bool))
+        links = links + links.T
+        tree = _tree(rates, _by_levels(links))
+        # METIS finds better cuts, but takes as long for each state as tens of thousands of multiplications.
+        if tree.work > 4e4 * rates.size:
+            tree = min(tree, _tree(rates, _by_metis(links)), key=lambda tree: tree.work)
         self.stored = self.work = np.inf
-        states, nothing = np.arange(rates.size), np.empty(0, np.int64)
-        place = _nested_dissection(rates)
-        place = kernels.postorder(_tree(*_earlier_neighbours(rates, place)))[place]
-        neighbours = _earlier_neighbours(rates, place)
-        parent, later = _tree(*neighbours), np.zeros(rates.size, np.int64)
-        if not kernels.later_links(*neighbours, states, parent, later, nothing, limits.CHAIN_FILL.value // 2):
+        if tree.work == np.inf:
             return
+        place, neighbours, parent, later, _ = tree
+        states = np.arange(rates.size)
 
         # A state joins its child's front when that costs next to no explicit zeros.
         joins = (parent[:-1] == states[1:]) & (later[1:] + 1 - later[:-1] <= later[1:] // 64)
@@ -70,7 +73,7 @@ class Plan:
         row_starts = np.concatenate([[0], np.cumsum(widths + later[lasts])])
         rows = np.empty(row_starts[-1], np.int64)
         rows[row_starts[owner] + states - firsts[owner]] = states
-        kernels.later_links(*neighbours, owner, above, row_starts[:-1] + widths, rows, len(rows))
+        later_links(*neighbours, owner, above, row_starts[:-1] + widths, rows, len(rows))
         self._fronts = (firsts, row_starts, rows, np.bincount(above[above >= 0], minlength=len(above)))
 
         sources, targets = place[rates.source], place[rates.target]
@@ -83,30 +86,57 @@ class Plan:
         self.stored, self.work = 2 * int(lengths.sum()), float(np.square(lengths, dtype=float).sum())
 
     def factor(self, leak: Numbers) -> Factors:
-        from ergatic.engine.markov import kernels
+        from ergatic.engine.markov.kernels.fronts import eliminate, substitute
 
         kind, half = self._rates.dtype, int(self.stored) // 2
         factors = (np.empty(len(leak), kind), np.empty(half, kind), np.empty(half, kind))
-        kernels.eliminate(self._fronts, self._links, self._rates, leak[self._order].astype(kind), factors)
+        eliminate(self._fronts, self._links, self._rates, leak[self._order].astype(kind), factors)
 
         def solve(arrivals: Numbers) -> Numbers:
             times = arrivals[self._order].astype(kind, copy=False)
-            kernels.substitute(self._fronts, factors, times)
+            substitute(self._fronts, factors, times)
             return times[self._place]
 
         return Factors(factors[0][self._place], solve)
 
 
-def _nested_dissection(rates: Rates) -> Indices:
-    """Return each state's place in the order of elimination."""
+def _by_levels(links: Any) -> Indices:
+    """Return each state's place in an order that suits chains whose states lie on a lattice."""
+    from ergatic.engine.markov.kernels.ordering import dissect
+
+    order = np.arange(links.shape[0], dtype=np.int32)
+    dissect(links.indptr.view(np.uint32), links.indices.view(np.uint32), order, 0 * order, 0 * order, 0 * order)
+    return np.argsort(order)
+
+
+def _by_metis(links: Any) -> Indices:
     import pymetis
 
-    links = rates.sparse(np.ones(len(rates.source), bool))
-    links = links + links.T
     kind = pymetis.zero_copy_dtype()
     graph = pymetis.CSRAdjacency(links.indptr.astype(kind), links.indices.astype(kind))
-    # Further rounds of refinement cost more time than their better separators save.
-    return np.array(pymetis.nested_dissection(graph, options=pymetis.Options(niter=1))[1], np.int64)
+    return np.array(pymetis.nested_dissection(graph)[1], np.int64)
+
+
+class _Tree(NamedTuple):
+    """States by their `place`: their earlier neighbours, their parent, and how many later states they are linked to."""
+
+    place: Indices
+    neighbours: tuple[Indices, Indices]
+    parent: Indices
+    later: Indices
+    work: float
+
+
+def _tree(rates: Rates, place: Indices) -> _Tree:
+    from ergatic.engine.markov.kernels.ordering import elimination_tree, later_links, postorder
+
+    parent = np.full(rates.size, -1, np.int64)
+    elimination_tree(*_earlier_neighbours(rates, place), parent, parent.copy())
+    moved = postorder(parent)
+    place, parent = moved[place], np.where(parent < 0, -1, moved[parent])[np.argsort(moved)]
+    neighbours, later = _earlier_neighbours(rates, place), np.zeros(rates.size, np.int64)
+    fits = later_links(*neighbours, np.arange(rates.size), parent, later, later[:0], limits.CHAIN_FILL.value // 2)
+    return _Tree(place, neighbours, parent, later, np.square(later, dtype=float).sum() if fits else np.inf)
 
 
 def _earlier_neighbours(rates: Rates, place: Indices) -> tuple[Indices, Indices]:
@@ -114,11 +144,3 @@ def _earlier_neighbours(rates: Rates, place: Indices) -> tuple[Indices, Indices]
     ends = place[rates.source], place[rates.target]
     links = Rates(rates.size, np.maximum(*ends), np.minimum(*ends), np.ones(len(rates.source), bool)).sparse()
     return links.indptr.astype(np.int64), links.indices.astype(np.int64)
-
-
-def _tree(starts: Indices, earlier: Indices) -> Indices:
-    from ergatic.engine.markov import kernels
-
-    parent = np.full(len(starts) - 1, -1, np.int64)
-    kernels.elimination_tree(starts, earlier, parent, parent.copy())
-    return parent

@@ -75,12 +75,13 @@ def _explore_small(first: Sequence[int], rules: Sequence[Rule], program: Program
 
 
 def _explore_large(first: Sequence[int], rules: Sequence[Rule], roots: list[Node]) -> Graph:
-    from ergatic.engine.markov.kernels import discover
+    from ergatic.engine.markov.kernels.discovery import discover
     from ergatic.engine.native.kernels import Kernels
 
     code, doubles = Kernels([roots]), ctypes.POINTER(ctypes.c_double)
     function = ctypes.CFUNCTYPE(None, ctypes.c_double, doubles, doubles, doubles)(code.addresses[0])
     layout = np.array([entry for rule in rules for entry in (-1, *rule.changes)])
+    salts = np.random.default_rng(0).integers(2**64, size=len(first), dtype=np.uint64) | np.uint64(1)
     table, steps, slots = np.array([first], np.int32), np.empty((0, 3), np.int32), np.empty(0, np.int32)
     counts, most = np.array([0, 0, 1, 0]), limits.CHAIN_STATES.value
     done, _, found, taken = counts
@@ -90,7 +91,7 @@ def _explore_large(first: Sequence[int], rules: Sequence[Rule], roots: list[Node
             slots, counts[1] = np.full(1 << (3 * len(table) // 2).bit_length(), -1, np.int32), 0
         if taken + len(layout) > len(steps):
             steps = _longer(steps, 2 * taken + 16384 + len(layout))
-        if (rule := discover(function, layout, table, slots, steps, counts)) >= 0:
+        if (rule := discover(function, layout, salts, table, slots, steps, counts)) >= 0:
             raise Unruly(rule, table[counts[0]])
         done, _, found, taken = counts
     if found > most:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,36 +53,59 @@ class Uniformised:
         incoming.data /= self.rate
         leaving = rates.exits / self.rate
         self._matrix = (incoming.indptr.view(np.uint32), incoming.indices.view(np.uint32), incoming.data, leaving)
-        # States come in the order of their discovery, so early on only the first of them need work.
-        furthest = np.arange(rates.size, dtype=rates.target.dtype)
+        # States come in the order of their discovery, so the likely ones tend to lie in a range that moves slowly.
+        nearest, furthest = (np.arange(rates.size, dtype=rates.target.dtype) for _ in range(2))
+        np.minimum.at(nearest, rates.source, rates.target)
         np.maximum.at(furthest, rates.source, rates.target)
-        self._furthest = np.maximum.accumulate(furthest)
+        self._nearest, self._furthest = np.minimum.accumulate(nearest[::-1])[::-1], np.maximum.accumulate(furthest)
 
     def leg(self, start: Numbers, duration: float, weights: Any, floor: float) -> Leg:
         """Average the probabilities after 0, 1, 2, ... jumps by the Poisson chance of that many."""
-        from ergatic.engine.markov import kernels
+        from ergatic.engine.markov.kernels.products import weigh
 
         mean = self.rate * duration
         chances = _poisson(np.array([mean]), int(mean + 40 * math.sqrt(mean)) + 200)[0]
-        beyond = np.cumsum(chances[::-1])[::-1]
-        chances = chances[: np.count_nonzero(beyond > floor * min(mean, 1)) + 1]
-        old = start.copy()
-        new, end, seen = np.zeros_like(old), np.zeros_like(old), []
-        top = int(np.flatnonzero(start).max(initial=0)) + 1
-        for chance in chances:
-            seen.append(weights @ old)
-            if chance > floor * 1e-3:
-                end[:top] += chance * old[:top]
-            top = int(self._furthest[top - 1]) + 1
-            kernels.jump(*self._matrix, old, new, top)
-            old, new = new, old
-        means = np.array(seen)
+        beyond = np.append(np.cumsum(chances[:0:-1])[::-1], 0)
+        count = min(int(np.count_nonzero(beyond > floor * min(mean, 1))) + 2, len(chances))
+        total, means = np.zeros_like(start), np.zeros((count, weights.shape[0]))
+
+        def summed() -> Iterator[tuple[Numbers, int, int]]:
+            for chance, (vector, low, high) in zip(chances[:count], self._jumps(start, floor), strict=False):
+                if chance > floor * 1e-3:
+                    total[low:high] += chance * vector[low:high]
+                yield vector, low, high
+
+        def end() -> Numbers:
+            deque(jumps, maxlen=0)
+            return total
+
+        # Likely means need far fewer jumps than the least likely state does, so the rest wait until they are wanted.
+        jumps, so_far, largest = summed(), np.zeros(means.shape[1]), abs(weights.data).max(initial=0)
+        rows = (weights.indptr, weights.indices.view(np.uint32), weights.data)
+        for number, state in enumerate(jumps):
+            weigh(rows, *state, means[number])
+            so_far += chances[number] * means[number]
+            if beyond[number] * largest * max(mean, 1) <= 1e-17 * so_far.min(initial=np.inf) * min(mean, 1):
+                break
         return Leg(
             duration,
-            lambda times: _poisson(self.rate * times, len(means)) @ means,
-            lambda: end,
-            lambda: np.append(beyond, 0)[1 : len(means) + 1] @ means / self.rate,
+            lambda times: _poisson(self.rate * times, count) @ means,
+            end,
+            lambda: beyond[:count] @ means / self.rate,
         )
+
+    def _jumps(self, start: Numbers, floor: float) -> Iterator[tuple[Numbers, int, int]]:
+        """Yield the probabilities after each jump, with the range of states outside which they are 0."""
+        from ergatic.engine.markov.kernels.products import jump
+
+        old, new, occupied = start.copy(), np.zeros_like(start), np.flatnonzero(start)
+        low, high = (int(occupied[0]), int(occupied[-1]) + 1) if len(occupied) else (0, 1)
+        while True:
+            yield old, low, high
+            reach = int(self._nearest[low]), int(self._furthest[high - 1]) + 1
+            stale, (low, high) = slice(low, high), jump(self._matrix, old, new, *reach, floor * 1e-12)
+            old[stale] = 0
+            old, new = new, old
 
 
 def _poisson(means: Numbers, count: int) -> Numbers:

@@ -169,9 +169,12 @@ def _graph(vocabulary: Vocabulary, first: Mapping[str, int], read: Sequence[_Ent
     except Unruly as fault:
         raise _unruly(read[fault.rule], names, fault.state) from None
     except Runaway as fault:
-        low, high = fault.table.min(axis=0), fault.table.max(axis=0)
+        latest = np.vstack([fault.table[:1], fault.table[-100_000:]])
+        low, high = latest.min(axis=0), latest.max(axis=0)
         widest = int((high.astype(float) - low).argmax())
         hint = f"The variable '{names[widest]}' runs from {low[widest]} to {high[widest]}; does a rule lack a 'when'?"
+        if high[widest] < 10 and low[widest] > -10:
+            hint = "Or count parts that are alike in one variable, which makes far fewer states."
         raise ErgaticError(f"{limits.CHAIN_STATES.error('the chain').message} {hint}", key=("transitions",)) from None
     for entry, node, leaves in zip(read, possible, slots, strict=True):
         # Where a parameter helped to rule out a transition, another value of it would give other states.

@@ -89,12 +89,12 @@ class _Iteration:
 
     def run(self, sweeps: int) -> bool:
         """Sweep until every state's two values agree, and say whether they came to."""
-        from ergatic.engine.markov import kernels
+        from ergatic.engine.markov.kernels.products import sweep
 
         first, second = self._pair.T
         for _ in range(0, sweeps, 4):
             for _ in range(4):
-                kernels.sweep(*self._matrix, self._pair)
+                sweep(*self._matrix, self._pair)
             self.sweeps += 4
             first /= first.sum()
             second /= second.sum()
