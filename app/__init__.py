@@ -12,6 +12,11 @@ from ergatic.engine.diagram.values import Value
 from ergatic.engine.errors import ErgaticError, ErgaticWarning
 from ergatic.engine.markov.chain import markov_chain
 from ergatic.engine.model.system import System
+from ergatic.engine.studies.linear import linearize
+from ergatic.engine.studies.sensitivity import sensitivity
+from ergatic.engine.studies.sweep import sweep
+from ergatic.engine.studies.target import solve_for
+from ergatic.engine.studies.uncertainty import uncertainty
 from ergatic.engine.symbolic.signal import Signal, where
 from ergatic.formats.load import load, save
 from ergatic.formats.tables import read_table
@@ -31,12 +36,17 @@ __all__ = [
     "Values",
     "blocks",
     "evaluate",
+    "linearize",
     "load",
     "markov_chain",
     "plot",
     "save",
+    "sensitivity",
     "simulate",
+    "solve_for",
     "steady_state",
+    "sweep",
+    "uncertainty",
     "where",
 ]
 

@@ -25,9 +25,9 @@ class Realisation:
             )
         padded = Signal([ZERO] * (denominator.width - numerator.width) + list(numerator.nodes))
         self.order = denominator.width - 1
-        self.direct = padded[0] / denominator[0]
-        self.feedback = Signal([node / denominator.nodes[0] for node in denominator.nodes[1:]])
-        self.weights = Signal([node / denominator.nodes[0] for node in padded.nodes[1:]])
+        scale = 1 / denominator[0]  # a product keeps a zero coefficient zero, and with it the lack of feedthrough
+        self.direct, self.weights = padded[0] * scale, padded[1:] * scale
+        self.feedback = denominator[1:] / denominator[0]
 
     def respond(self, u: Signal, x: Signal) -> tuple[Signal, Signal]:
         """Return the output, and the states' derivatives or next values."""

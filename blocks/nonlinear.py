@@ -122,7 +122,7 @@ class Backlash(Block):
     def equations(self, system: System, u: Signal) -> Signal:
         system.require(self.width >= 0, "the width must not be negative, but is {}.", self.width, at="width")
         position = system.before(self.initial, like=u + self.width)
-        y = limit(position, u - self.width / 2, u + self.width / 2)
+        y = call("min", call("max", u - self.width / 2, position), u + self.width / 2)  # at a tie, both stay put
         system.follow(position, y)
         system.reset(position, 1.0, y)
         # Each turn of the input is an event, so that the position is noted where the gear lets go.

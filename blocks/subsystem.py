@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal
 
 from ergatic.engine import hooks
@@ -11,7 +13,7 @@ from ergatic.engine.diagram.block import Block, Inlet
 from ergatic.engine.diagram.diagram import Blocks, Outputs, Parameters
 from ergatic.engine.diagram.values import File, Ragged, inside
 from ergatic.engine.errors import ErgaticError, suggest
-from ergatic.engine.limits import SUBSYSTEM_DEPTH
+from ergatic.engine.limits import BLOCKS, SUBSYSTEM_DEPTH
 from ergatic.engine.model.flatten import Level
 from ergatic.engine.model.scope import Scope
 from ergatic.engine.model.system import Edge, System
@@ -43,6 +45,8 @@ class Subsystem(Block):
         return str(index + 1)
 
     def equations(self, system: System, /, **inputs: Signal) -> Mapping[str, Signal]:
+        if not system.scope.path:
+            BLOCKS.check(_size(self, system, system.scope.diagram.folder, {}), "what it holds")
         scope, blocks, outputs = self._inside(system)
         inlets = [name for name, block in blocks.items() if isinstance(block, Inlet)]
         enable, trigger = (None if port in inlets else inputs.pop(port, None) for port in ("enable", "trigger"))
@@ -102,6 +106,28 @@ class Subsystem(Block):
         y = where(enabled, signal, last)
         system.follow(last, y)
         return y
+
+
+def _size(subsystem: Subsystem, system: System, folder: Path, sizes: dict[Path, int], depth: int = 0) -> int:
+    """Count the blocks inside without building any, since files that include one another multiply."""
+    blocks, path = subsystem.blocks or {}, None
+    if depth > SUBSYSTEM_DEPTH.value:
+        return 0
+    if isinstance(subsystem.file, str):
+        path = folder / subsystem.file
+        if path in sizes:
+            return sizes[path]
+        sizes[path] = 0
+        with suppress(ErgaticError):  # building it will say what is wrong, and where
+            diagram = system.read(str(path), hooks.read_diagram)
+            blocks, folder = diagram.blocks, diagram.folder
+    inner = (
+        _size(block, system, folder, sizes, depth + 1) for block in blocks.values() if isinstance(block, Subsystem)
+    )
+    size = len(blocks) + sum(inner)
+    if path is not None:
+        sizes[path] = size
+    return size
 
 
 def _connected(inputs: Mapping[str, Signal], inlets: list[str], blocks: Mapping[str, Any]) -> dict[str, Signal]:

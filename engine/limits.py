@@ -56,3 +56,4 @@ CHAIN_EQUATIONS = Limit("ERGATIC_MAX_CHAIN_EQUATIONS", 100_000, "transitions in 
 INSPECTIONS = Limit("ERGATIC_MAX_INSPECTIONS", 200_000, "inspections followed one by one in a chain's measure")
 DRAWN_BLOCKS = Limit("ERGATIC_MAX_DRAWN_BLOCKS", 5_000, "blocks in one drawing")
 DRAWN_STATES = Limit("ERGATIC_MAX_DRAWN_STATES", 40, "states in a drawn Markov chain")
+OPERATIONS = Limit("ERGATIC_MAX_OPERATIONS", 3_000_000, "operations in the equations")

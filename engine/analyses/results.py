@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -49,9 +50,11 @@ def flat_columns(columns: Mapping[str, Array]) -> dict[str, Array]:
     return flat
 
 
-def import_extra(module: str, extra: str) -> Any:
-    import importlib
+def element_names(widths: Mapping[str, int]) -> list[str]:
+    return [name if width == 1 else f"{name}[{k + 1}]" for name, width in widths.items() for k in range(width)]
 
+
+def import_extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:

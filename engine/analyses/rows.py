@@ -33,7 +33,7 @@ def checked_times(times: Any) -> Array:
 
 def plan_rows(run: Run, settings: Settings, times: Array | None) -> None:
     if times is not None:
-        for time in (times[0], times[-1]):
+        for time in (*times[:1], *times[-1:]):
             if hair_after(time) < settings.start or time > hair_after(settings.stop):
                 span = f"from {settings.start:g} to {settings.stop:g}"
                 raise ErgaticError(f"a row is asked for at t = {time:g}, but the run goes {span}. Set start or stop.")

@@ -220,11 +220,15 @@ class Simulation:
         run, settings, model = self._run, self._binding.settings, self._binding.model
         span = end - run.start if run.start < end < math.inf else 10.0
         periods = [(run.fixed_step, "the fixed step")] if run.fixed_step else []
+        periods += [(settings.max_step, "the max_step")] if settings.max_step else []
         if model.draft.periods:
             labels = (f"{site.label}: the period" for _, site in model.draft.periods)
             periods += zip(model.derived(_periods)(run.memory), labels, strict=True)
-        for period, subject in periods:
-            SAMPLE_HITS.check(span / period, f"{subject} of {period:g}, in a run of {span:g},")
+        for period, what in periods:
+            subject = f"{what} of {period:g}, in a run of {span:g}"
+            SAMPLE_HITS.check(span / period, f"{subject},")
+            if run.row_mode == codes.AUTOMATIC and not model.draft.alarms:
+                RECORDED_VALUES.check(span / period * (1 + run.output_count), f"{subject} with no output_step,")
         run.span, run.max_step = span, settings.max_step or span / 50
         run.horizon = settings.stop if self._time < settings.stop else math.inf
         rows.space_rows(run, model)
@@ -278,9 +282,12 @@ class Simulation:
         if status == codes.ROWS_FULL:
             self._chunks = (chunk := rows.drain(run), self._chunks)
             self._recorded += chunk.size
-            RECORDED_VALUES.check(self._recorded, f"the run, at t = {run.t:g} with no longer output_step,")
+            RECORDED_VALUES.check(self._foreseen(self._recorded), f"the run, at t = {run.t:g} with no output_step,")
         elif status == codes.HISTORY_FULL:
-            RECORDED_VALUES.check(2 * len(run.history), f"the past that its delays keep at t = {run.t:g}")
+            RECORDED_VALUES.check(
+                self._foreseen(4 * len(run.history), run.delay_times.max()),
+                f"the past that its delays keep at t = {run.t:g}",
+            )
             grow_history(run)
         elif status == codes.NEEDS_JACOBIAN:
             with collection_paused():
@@ -293,6 +300,13 @@ class Simulation:
             self._stopped = True
         elif status != codes.BUSY:
             raise faults.forbidden(run, model) or faults.failure(status, run, model)
+
+    def _foreseen(self, values: int, duration: float = math.inf) -> float:
+        """Return a count of values so far or, once it is large, a hundredth of where it is heading in a duration."""
+        run = self._run
+        if values < 5e6 or run.t == run.start or self._binding.model.draft.alarms:
+            return values
+        return max(values, values * min(duration, run.target - run.start) / (run.t - run.start) / 100)
 
     def _warn(self) -> None:
         self._run.new_warnings = 0

@@ -103,12 +103,8 @@ def _settle_linear(rest: Rest) -> bool:
     matrix = balance.slopes(rest.memory, rest.time, x)
     if not np.isfinite(matrix).all():
         return False
-    if (x >= 0).all() and x.any() and _is_chain(matrix) and not balance.flow(rest.memory, rest.time, 0 * x).any():
-        from ergatic.engine.markov.longrun import limit
-        from ergatic.engine.markov.rates import Rates
-
-        target, source = np.nonzero(matrix * (1 - np.eye(len(x))))
-        x[:] = limit(Rates(len(x), source, target, matrix[target, source]), x / x.sum()) * x.sum()
+    if is_chain(rest.model, rest.memory, x):
+        x[:] = chain_limit(matrix, x)
         return True
     found = balance.solve(rest.memory, rest.time, x, np.abs(x))
     if found is None:
@@ -121,10 +117,23 @@ def _settle_linear(rest: Rest) -> bool:
     return True
 
 
-def _is_chain(matrix: Array) -> bool:
-    """Whether these are Kolmogorov's equations, whose limit needs no subtraction, however small a probability is."""
-    flows = matrix * (1 - np.eye(len(matrix)))
-    return bool((flows >= 0).all() and (np.abs(matrix.sum(axis=0)) <= 1e-15 * np.abs(matrix).sum(axis=0)).all())
+def is_chain(model: Model, memory: Array, start: Array) -> bool:
+    """Whether a linear model is Kolmogorov's equations, whose limit needs no subtraction and so loses no digits."""
+    balance = model.derived(Balance)
+    matrix = balance.slopes(memory, 0.0, start)
+    conserves = (np.abs(matrix.sum(axis=0)) <= 1e-15 * np.abs(matrix).sum(axis=0)).all()
+    non_negative = (matrix * (1 - np.eye(len(matrix))) >= 0).all() and (start >= 0).all()
+    return bool(conserves and non_negative and start.any() and not balance.flow(memory, 0.0, 0 * start).any())
+
+
+def chain_limit(matrix: Array, start: Array) -> Array:
+    from ergatic.engine.markov.longrun import limit
+    from ergatic.engine.markov.rates import Rates
+
+    target, source = np.nonzero(matrix * (1 - np.eye(len(start))))
+    total = start.sum()
+    final: Array = limit(Rates(len(start), source, target, matrix[target, source]), start / total) * total
+    return final
 
 
 class _Approach:

@@ -19,10 +19,11 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.engine.model.flatten import flatten
 from ergatic.engine.model.model import Model
 from ergatic.engine.symbolic.program import Array, Program
+from ergatic.engine.symbolic.signal import limited_operations
 
 FIXED_STEP = ("euler", "heun", "rk3", "rk4")
 _MODELS_KEPT = 4
-_NUMBERS = ("start", "stop", "step", "rtol", "atol", "max_step", "output_step")
+NUMERIC_SETTINGS = ("start", "stop", "step", "rtol", "atol", "max_step", "output_step")
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _model(diagram: Diagram, overrides: Mapping[str, Array], locate: bool, diffe
             memory = model.memory.copy()
             if model.assign(memory, overrides):
                 return model, memory
-    with collection_paused():
+    with collection_paused(), limited_operations():
         model = Model(flatten(diagram, overrides, locate, differentiable))
     models[:] = [model, *models[: _MODELS_KEPT - 1]]
     return model, model.memory.copy()
@@ -105,7 +106,7 @@ def collection_paused() -> Iterator[None]:
 
 def _resolved(settings: Settings, model: Model, memory: Array) -> Settings:
     numbers = {}
-    for name in _NUMBERS:
+    for name in NUMERIC_SETTINGS:
         if not isinstance(value := getattr(settings, name), float | None):
             with inside(name, subject=f"the setting '{name}'"):
                 numbers[name] = float(Program(model.scope.signal(value).expect(1, "it").nodes)(memory)[0])

@@ -120,6 +120,9 @@ class Draft:
 
     memory: list[float] = field(default_factory=lambda: [1.0])
     knobs: dict[str, Knob] = field(default_factory=dict)
+    inlets: list[str] = field(default_factory=list)
+    # How fast each Input block's slots change: always 0 in a run, but a linear model must know where that enters.
+    inlet_rates: dict[Node, Node] = field(default_factory=dict)
     parameter_slots: set[int] = field(default_factory=set)
     fixed: list[tuple[Node, float]] = field(default_factory=list)
     requirements: list[Notice] = field(default_factory=list)

@@ -31,7 +31,7 @@ class Linker:
         self.draft = draft
         self.loops: list[Loop] = []
 
-    def link(self, roots: Sequence[Node]) -> dict[Node, Node]:
+    def link(self, roots: Sequence[Node]) -> list[Node]:
         """Return the linked form of each root. The draft's derivatives must be among them."""
         linked = {root: root for root in roots}
         while True:
@@ -40,7 +40,7 @@ class Linker:
             self.loops = [loop._replace(equations=[image[node] for node in loop.equations]) for loop in self.loops]
             rates = list({node: None for node in image.values() if node.op == "rate"})
             if not rates:
-                return linked
+                return [linked[root] for root in roots]
             self._derive(rates, {state: linked[rate] for state, rate in self.draft.derivatives.items()})
 
     def _unwired(self, roots: list[Node]) -> dict[Node, Node]:
@@ -69,7 +69,16 @@ class Linker:
         for rate in ready:
             if rate.args[0] in too_deep:
                 raise rate.owner.error(f"{rate.owner.label}: a delayed signal can be differentiated only once.")
-        seeds = {TIME: ONE, **derivatives, **{delay.value: delay.slope for delay in self.draft.delays}}
+        for name in self.draft.inlets:
+            for slot in self.draft.knobs[name].slots.nodes:
+                if slot not in self.draft.inlet_rates:
+                    self.draft.inlet_rates[slot] = self.draft.reserve([0.0])[0]
+        seeds = {
+            TIME: ONE,
+            **self.draft.inlet_rates,
+            **derivatives,
+            **{delay.value: delay.slope for delay in self.draft.delays},
+        }
         for rate, slope in zip(ready, directional([rate.args[0] for rate in ready], seeds), strict=True):
             rate.owner.adopt([slope])
             rate.op, rate.args = "wire", (slope,)
@@ -80,6 +89,8 @@ class Linker:
         finish = {wire: rank for rank, wire in enumerate(nx.dfs_postorder_nodes(wires))}
         torn = list({source: None for reader, source in wires.edges if finish[source] >= finish[reader]})
         site = _describe(wires)
+        for owner in (node.owner for node in body if node.op == "rate"):
+            raise site.error(f"{site.label} differentiates its own signal in {owner.label}. Give that a 'filter'.")
         if len(torn) > LOOP_UNKNOWNS.value:
             raise site.error(LOOP_UNKNOWNS.error(site.label).message)
         definitions = [wire.args[0] for wire in torn]

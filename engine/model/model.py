@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ergatic.engine.model.draft import INSTANT, STARTING, Notice
+from ergatic.engine.model.draft import INSTANT, STARTING, Draft, Notice
 from ergatic.engine.model.linking import Linker
 from ergatic.engine.model.modes import Modes
 from ergatic.engine.model.scope import Scope
 from ergatic.engine.model.system import System
-from ergatic.engine.symbolic.node import ONE, ZERO, Node, apply, constant, fold, select, substitute
+from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select, substitute, walk
 from ergatic.engine.symbolic.program import Array, Program
 
 T = TypeVar("T")
+Groups = dict[Any, list[Node]]
 
 
 class Model:
@@ -33,45 +33,51 @@ class Model:
         self.draft = draft = scope.draft
         self.states = draft.states
         self.widths = {name: signal.width for name, signal in draft.outputs.items()}
-        self._derived: dict[Any, Any] = {}
-
-        outputs = [node for signal in draft.outputs.values() for node in signal.nodes]
-        probes = [*(delay.source for delay in draft.delays), *draft.followers.values()]
-        groups = [list(draft.derivatives.values()), outputs, probes, draft.wakes]
-        groups += [list(table.values()) for table in (self._resets(), draft.updates)]
-        groups += [[node for alarm in draft.alarms for node in alarm.values]]
-        linker = Linker(draft)
-        linked = linker.link([node for group in groups for node in group])
-        self.loops = linker.loops
-        groups = [[linked[node] for node in group] for group in groups] + [loop.equations for loop in self.loops]
-        quiet = jump = groups
-        if draft.updates or draft.resets or draft.starts:
-            quiet = _mapped(groups, lambda nodes: substitute(nodes, {INSTANT: ZERO, STARTING: ZERO}))
-            jump = _mapped(groups, lambda nodes: substitute(nodes, {INSTANT: ONE}))
-
-        modes = Modes(draft)
-        # Outputs and resets take part only so that their switches get guards.
-        watched = [quiet[0], quiet[2], quiet[1], quiet[4], *quiet[7:]]
-        self.derivatives, self.probes, _, _, *self.flow_loops = _mapped(
-            watched, lambda nodes: modes.between_events(nodes, freeze=draft.locate_events)
-        )
-        self.outputs = modes.between_events(quiet[1], freeze=False)
-        self.guards = modes.guards()
-
-        _, _, _, wakes, resets, updates, self.alarm_values, *self.jump_loops = jump
-        self.resets = dict(zip(self._resets(), resets, strict=True))
-        self.updates = dict(zip(draft.updates, updates, strict=True))
-        self.wake, self.halt = draft.reserve([math.inf, 0.0])
-        now = System.now.nodes[0]
-        coming = [select(apply("lt", now, wake), wake, math.inf) for wake in wakes]
-        halting = [alarm.condition for alarm in draft.alarms if alarm.kind != "caution"]
-        self.settled = {
-            **modes.values,
-            self.wake: fold("min", coming, constant(math.inf)),
-            self.halt: fold("add", halting),
-        }
         self.stepwise = draft.stepwise or (not draft.locate_events and bool(draft.resets))
 
+        resets = _with_starts(draft)
+        wired: Groups = {
+            "derivatives": list(draft.derivatives.values()),
+            "outputs": [node for signal in draft.outputs.values() for node in signal.nodes],
+            "probes": [*(delay.source for delay in draft.delays), *draft.followers.values()],
+            "wakes": draft.wakes,
+            "resets": list(resets.values()),
+            "updates": list(draft.updates.values()),
+            "alarms": [node for alarm in draft.alarms for node in alarm.values],
+        }
+        linker = Linker(draft)
+        quiet = jump = _mapped(wired, linker.link) | dict(enumerate(loop.equations for loop in linker.loops))
+        self.loops = linker.loops
+        if draft.updates or draft.resets or draft.starts:
+            jump = _mapped(jump, lambda nodes: substitute(nodes, {INSTANT: ONE}))
+            quiet = _mapped(quiet, lambda nodes: substitute(nodes, {INSTANT: ZERO, STARTING: ZERO}))
+
+        modes, loops = Modes(draft), range(len(self.loops))
+        # Outputs and resets take part only so that their switches get guards.
+        watched = {name: quiet[name] for name in ("derivatives", "probes", "outputs", "resets", *loops)}
+        flow = _mapped(watched, lambda nodes: modes.between_events(nodes, freeze=draft.locate_events))
+        self.derivatives, self.probes = flow["derivatives"], flow["probes"]
+        self.outputs = modes.between_events(quiet["outputs"], freeze=False)
+        self.guards = modes.guards()
+        self.flow_loops, self.jump_loops = [flow[loop] for loop in loops], [jump[loop] for loop in loops]
+
+        self.resets = dict(zip(resets, jump["resets"], strict=True))
+        self.updates = dict(zip(draft.updates, jump["updates"], strict=True))
+        self.jump_derivatives, self.jump_outputs = jump["derivatives"], jump["outputs"]
+        self.alarm_values = jump["alarms"]
+        self.wakes = [select(apply("lt", System.now.nodes[0], wake), wake, math.inf) for wake in jump["wakes"]]
+        self.wake, self.halt = draft.reserve([math.inf, 0.0])
+        self.settled = {
+            **modes.values,
+            self.wake: fold("min", self.wakes, constant(math.inf)),
+            self.halt: fold("add", [alarm.condition for alarm in draft.alarms if alarm.kind != "caution"]),
+        }
+        self.lay_out()
+
+    def lay_out(self) -> None:
+        """Fix the memory's layout, once the equations are complete."""
+        draft = self.draft
+        self.jump = [*self.resets.values(), *self.updates.values(), *self.settled.values()]
         self.slot_count = len(draft.memory)
         self.memory = np.concatenate([draft.memory, np.zeros(len(self.states))])
         self._initial = Program(node for node in draft.initial.values() if node.op != "const")
@@ -81,19 +87,7 @@ class Model:
                 self.memory[self.index(leaf)] = node.value
         self._fixed = Program(node for node, _ in draft.fixed)
         self._requirements = Program(requirement.condition for requirement in draft.requirements)
-
-    def _resets(self) -> dict[Node, Node]:
-        """Return the resets, led by those that give variables their initial values from signals."""
-        draft = self.draft
-        if not draft.starts:
-            return {STARTING: ZERO, **draft.resets}
-        unsettled = fold("max", [1 - apply("eq", leaf, start) for leaf, start in draft.starts.items()])
-        starts = {leaf: select(STARTING, start, draft.resets.get(leaf, leaf)) for leaf, start in draft.starts.items()}
-        return {
-            **starts,
-            STARTING: select(STARTING, unsettled, 0.0),
-            **{k: v for k, v in draft.resets.items() if k not in starts},
-        }
+        self._derived: dict[Any, Any] = {}
 
     @property
     def is_smooth(self) -> bool:
@@ -101,9 +95,10 @@ class Model:
         draft = self.draft
         return not (self.guards or draft.wakes or draft.updates or draft.resets or draft.delays or draft.drivers)
 
-    @cached_property
-    def jump(self) -> list[Node]:
-        return [*self.resets.values(), *self.updates.values(), *self.settled.values()]
+    @property
+    def is_static(self) -> bool:
+        """Whether the outputs are the same at every time."""
+        return self.is_smooth and not self.states and TIME not in walk(self.outputs)
 
     def index(self, leaf: Node) -> int:
         """Return where a variable lies in memory."""
@@ -149,18 +144,31 @@ class Model:
 
     def split(self, values: Array) -> dict[str, Any]:
         """Return the outputs by name, given all their elements along the last axis."""
-        named, first = {}, 0
-        for name, width in self.widths.items():
-            named[name] = values[..., first] if width == 1 else values[..., first : first + width]
-            first += width
-        return named
+        return split(self.widths, values)
+
+
+def split(widths: Mapping[str, int], values: Array) -> dict[str, Any]:
+    """Return named parts of the last axis. A part of width 1 loses that axis."""
+    named, first = {}, 0
+    for name, width in widths.items():
+        named[name] = values[..., first] if width == 1 else values[..., first : first + width]
+        first += width
+    return named
 
 
 def _refusal(requirement: Notice, memory: Array) -> Exception:
     return requirement.site.error(requirement.text(Program(requirement.values)(memory)), requirement.key)
 
 
-def _mapped(groups: Sequence[Sequence[Node]], change: Callable[[list[Node]], list[Node]]) -> list[list[Node]]:
+def _with_starts(draft: Draft) -> dict[Node, Node]:
+    """Return the resets, led by those that give variables their initial values from signals."""
+    starts = {leaf: select(STARTING, start, draft.resets.get(leaf, leaf)) for leaf, start in draft.starts.items()}
+    unsettled = fold("max", [1 - apply("eq", leaf, start) for leaf, start in draft.starts.items()])
+    others = {leaf: value for leaf, value in draft.resets.items() if leaf not in starts}
+    return {**starts, STARTING: select(STARTING, unsettled, 0.0), **others}
+
+
+def _mapped(groups: Groups, change: Callable[[list[Node]], list[Node]]) -> Groups:
     """Change all the groups' nodes in one go, so that they keep sharing their parts."""
-    changed = iter(change([node for group in groups for node in group]))
-    return [[next(changed) for _ in group] for group in groups]
+    changed = iter(change([node for group in groups.values() for node in group]))
+    return {name: [next(changed) for _ in group] for name, group in groups.items()}

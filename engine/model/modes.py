@@ -20,10 +20,14 @@ _FRAGILE = frozenset({"sqrt", "log", "log10", "log1p", "pow", "asin", "acos"})
 
 
 class Guard(NamedTuple):
-    """A mode holds while its `margin` is not negative. A change smaller than `noise` is rounding."""
+    """A mode holds while its `margin` is not negative. A change smaller than `noise` is rounding.
+
+    At a kink, of an abs, min or max, the value is continuous; at any other guard it may jump.
+    """
 
     margin: Node
     noise: Node
+    is_kink: bool
     site: Site
 
 
@@ -78,9 +82,10 @@ class Modes:
             if strict is None:
                 margin = distance + noise
             else:
-                margin = select(strict * apply("eq", distance, 0.0), -sys.float_info.min, distance)
+                margin = distance - strict * apply("eq", distance, 0.0) * sys.float_info.min
             # Turning NaN is an event, so that a frozen mode cannot hide it.
-            guards.append(Guard(select(apply("isnan", distance), apply("isnan", mode) - 1, margin), noise, site))
+            margin = select(apply("isnan", distance), apply("isnan", mode) - 1, margin)
+            guards.append(Guard(margin, noise, strict is None, site))
         return guards
 
     def _mode(self, value: Node) -> Node:

@@ -124,6 +124,8 @@ class Scope:
         value = where(Signal(switch), 0.0, signal) + slots if switch else slots
         draft.knobs[name] = knob = Knob(slots, value, default, switch[0].value if switch else None)
         knob.assign(draft.memory, given)
+        if name not in self.diagram.parameters:
+            draft.inlets.append(name)
         return value
 
     def _holder(self, name: str) -> Site:

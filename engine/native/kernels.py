@@ -92,8 +92,8 @@ class Writer:
     def __init__(self, declarations: dict[str, str], lanes: int = 1) -> None:
         self.declarations = declarations
         self.lanes = lanes
-        self.type = "double" if lanes == 1 else f"<{lanes} x double>"
-        self.flag = "i1" if lanes == 1 else f"<{lanes} x i1>"
+        kinds = (kind if lanes == 1 else f"<{lanes} x {kind}>" for kind in ("double", "i64", "i1"))
+        self.type, self.word, self.flag = kinds
         self.lines: list[str] = []
         self._known: dict[str, str] = {}
         self._truths: dict[str, tuple[str, str | None]] = {}
@@ -132,6 +132,14 @@ class Writer:
                 return args[0]
             case "neg":
                 return self.emit(f"fneg {kind} {args[0]}")
+            case "to_bits":
+                return self.emit(
+                    f"sitofp {self.word} {self.emit(f'bitcast {kind} {args[0]} to {self.word}')} to {kind}"
+                )
+            case "from_bits":
+                return self.emit(
+                    f"bitcast {self.word} {self.emit(f'fptosi {kind} {args[0]} to {self.word}')} to {kind}"
+                )
             case "isnan":
                 return self._truth(self._test("uno", args[0], args[0]), None)
             case "min" | "max":
@@ -187,7 +195,7 @@ class Writer:
 class Kernels:
     """Machine code for lists of nodes, one function for each, at `addresses`.
 
-    With several lanes, each entry of the arrays is a row of that many doubles, and the time is one more state.
+    With several lanes, each entry of the arrays is a row of that many doubles, and no node may be the time.
     """
 
     def __init__(self, kernels: Sequence[Sequence[Node]], lanes: int = 1) -> None:

@@ -64,9 +64,9 @@ def _compile(*job: Any) -> bytes:
 
 def _fingerprint(loop: Callable[..., Any]) -> str:
     digest = hashlib.sha256(repr((llvmlite.__version__, sys.platform, jit.target())).encode())
-    for folder in (Path(__file__).parent, Path(loop.__code__.co_filename).parent):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
+    compiler = [Path(__file__).with_name(f"{name}.py") for name in ("jit", "lowering", "struct")]
+    for source in (*compiler, *sorted(Path(loop.__code__.co_filename).parent.glob("*.py"))):
+        digest.update(source.read_bytes())
     return digest.hexdigest()[:24]
 
 

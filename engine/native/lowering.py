@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import pickle
 import sys
 from collections.abc import Callable
@@ -122,4 +123,5 @@ def object_file(loop: Callable[[Any], int], record: type[Struct], vectorise: boo
 
 def main() -> None:
     """Read a loop, its record and whether to vectorise from standard input, and write the object file."""
+    gc.disable()
     sys.stdout.buffer.write(object_file(*pickle.load(sys.stdin.buffer)))

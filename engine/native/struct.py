@@ -83,6 +83,10 @@ class Struct:
         word = self.fields[whole][1]
         self._point(name, self._words["int"][word] + start, self._words["int"][word + 1] - start)
 
+    def attach(self, name: str, array: Floats) -> None:
+        """Point an array field at memory outside the buffer. Only compiled code can read it there, and no copy can."""
+        self._point(name, (array.ctypes.data - self.address) // 8, 0)
+
     def _point(self, name: str, offset: int, length: int) -> None:
         word = self.fields[name][1]
         self._words["int"][word], self._words["int"][word + 1] = offset, length

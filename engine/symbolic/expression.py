@@ -125,18 +125,21 @@ def to_number(text: str) -> float:
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = list(_TOKEN.finditer(text.replace("−", "-").replace("–", "-")))
-        self.position = 0
+        self.tokens = _TOKEN.finditer(text.replace("−", "-").replace("–", "-"))
+        self.token = next(self.tokens, None)
         self.depth_left = EXPRESSION_DEPTH.value
         self.steps: list[_Step] = []
 
     @property
-    def next(self) -> str:
-        return self.tokens[self.position].group() if self.position < len(self.tokens) else ""
+    def ahead(self) -> str:
+        return self.token.group() if self.token else ""
+
+    def skip(self) -> None:
+        self.token = next(self.tokens, None)
 
     def accept(self, token: str) -> bool:
-        found = self.next == token
-        self.position += found
+        if found := self.ahead == token:
+            self.skip()
         return found
 
     def fail(self, problem: str) -> NoReturn:
@@ -144,12 +147,14 @@ class _Parser:
         raise ErgaticError(f"cannot read the expression '{shown}': {problem}")
 
     def unexpected(self, wanted: str) -> NoReturn:
-        if not self.next:
+        if self.token is None:
             self.fail(f"it ends where {wanted} should follow.")
-        start = self.tokens[self.position].start()
+        start = self.token.start()
         if re.fullmatch(r"\d,\d", self.text[max(start - 1, 0) : start + 2]):
             self.fail("it has a decimal comma. Write a point, as in 0.5.")
-        self.fail(f"expected {wanted}, not '{self.next}' at character {start + 1}. {_HINTS.get(self.next, '')}".strip())
+        self.fail(
+            f"expected {wanted}, not '{self.ahead}' at character {start + 1}. {_HINTS.get(self.ahead, '')}".strip()
+        )
 
     def expression(self, weakest: int = 0) -> None:
         self.depth_left -= 1
@@ -157,9 +162,9 @@ class _Parser:
             raise EXPRESSION_DEPTH.error("the expression")
         self.operand()
         compared: list[_Step] = []
-        while self.next in _BINARY and _BINARY[self.next][0] >= weakest:
-            strength, function = _BINARY[self.next]
-            self.position += 1
+        while self.ahead in _BINARY and _BINARY[self.ahead][0] >= weakest:
+            strength, function = _BINARY[self.ahead]
+            self.skip()
             chained = compared if strength == _COMPARISON else []  # a < b < c means a < b and b < c
             self.steps += chained
             start = len(self.steps)
@@ -168,13 +173,13 @@ class _Parser:
             self.steps.append(_Step("call", function, 2))
             if chained:
                 self.steps.append(_Step("call", "and", 2))
-                if len(self.steps) > 20 * len(self.tokens):
+                if len(self.steps) > 10 * len(self.text):
                     self.fail("it nests too many chains of comparisons. Join them with 'and'.")
         self.depth_left += 1
 
     def operand(self) -> None:
-        if (sign := self.next) in ("-", "+", "not"):
-            self.position += 1
+        if (sign := self.ahead) in ("-", "+", "not"):
+            self.skip()
             self.expression(_NOT if sign == "not" else _SIGN)
             if sign != "+":
                 self.steps.append(_Step("call", "neg" if sign == "-" else "not", 1))
@@ -184,8 +189,8 @@ class _Parser:
             self.steps.append(_Step("call", "index", 1 + self.arguments("]")))
 
     def atom(self) -> None:
-        word = self.next
-        kind = self.tokens[self.position].lastgroup if word and word not in _BINARY else None
+        word = self.ahead
+        kind = self.token.lastgroup if self.token and word not in _BINARY else None
         if self.accept("("):
             self.expression()
             if not self.accept(")"):
@@ -195,7 +200,7 @@ class _Parser:
         elif kind is None:
             self.unexpected("a number or a name")
         else:
-            self.position += 1
+            self.skip()
             if kind == "name" and self.accept("("):
                 self.function(word)
             else:
@@ -227,6 +232,6 @@ def parse(text: str) -> Expression:
         parser.expression()
     except RecursionError:
         parser.fail("it is nested deeper than Python's stack allows.")
-    if parser.next:
+    if parser.ahead:
         parser.unexpected("an operator")
     return Expression(tuple(parser.steps))

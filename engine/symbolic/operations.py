@@ -76,6 +76,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "select": _select,
     "clip": lambda x, lower, upper: np.minimum(np.maximum(x, lower), upper),  # unlike min and max, raises no event
     "uniform": _uniform,  # the count-th number of a random stream, in (0, 1)
+    "to_bits": lambda x: np.asarray(x, dtype=float).view(np.int64).astype(float)[()],  # its 64 bits as a number
+    "from_bits": lambda x: np.asarray(x).astype(np.int64).view(float)[()],
     "latch": lambda x: x,  # computed at events and held between them
     "wire": lambda x: x,  # a block's output, until the diagram is linked
 }

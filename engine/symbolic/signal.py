@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from ergatic.engine.errors import ErgaticError
-from ergatic.engine.limits import SIGNAL_WIDTH
+from ergatic.engine.limits import OPERATIONS, SIGNAL_WIDTH
 from ergatic.engine.symbolic.node import ONE, Node, apply, constant, fold, select
 from ergatic.engine.symbolic.operations import LIBRARY
 
@@ -145,7 +147,28 @@ class Signal:
         return call(name, *operands) if method == "__call__" and name in FUNCTIONS and not options else NotImplemented
 
 
+_allowance: ContextVar[list[int] | None] = ContextVar("allowance", default=None)
+
+
+@contextmanager
+def limited_operations() -> Iterator[None]:
+    """Count the operations written within. Widths and blocks, each within its own limit, can multiply past any."""
+    token = _allowance.set([OPERATIONS.value])
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
+def _spend(count: int) -> None:
+    if left := _allowance.get():
+        left[0] -= count
+        if left[0] < 0:
+            raise OPERATIONS.error("the model")
+
+
 def _dot(row: Signal, column: Signal) -> Node:
+    _spend(row.width)
     return fold("add", [a * b for a, b in zip(row.nodes, column.nodes, strict=True) if not a.is_number(0)])
 
 
@@ -182,6 +205,7 @@ def concatenate(parts: Sequence[Signal]) -> Signal:
 def elementwise(function: Callable[..., Node], *operands: Operand) -> Signal:
     signals = [as_signal(operand) for operand in operands]
     wide = [signal for signal in signals if len(signal.nodes) != 1]
+    _spend(wide[0].width if wide else 1)
     if not wide:
         return Signal([function(*[signal.nodes[0] for signal in signals])], max(s.shape for s in signals))
     for other in wide[1:]:

@@ -1,0 +1,1 @@
+"""Many analyses of one diagram: sweeps, uncertainty, sensitivities, targets and linear models."""

@@ -1,0 +1,118 @@
+"""A whole solver step, with its control, as one expression graph with no branches, so that lanes can share it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ergatic.engine.model.model import Model
+from ergatic.engine.solvers.stepping import GAIN, LEAST_ERROR, MEMORY, ONE_BITS, SAFETY_BITS
+from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR, EXPLICIT, EXPLICIT_NODES
+from ergatic.engine.solvers.timing import SLACK
+from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, fold, select, substitute
+
+GIVEN_UP = -1.0
+
+
+class Control(NamedTuple):
+    """The settings, which lie in memory behind the model's slots."""
+
+    start: Node
+    rtol: Node
+    atol: Node
+    max_step: Node  # or the fixed step
+    stiffness_threshold: Node
+
+
+class Lane(NamedTuple):
+    """What a lane carries from step to step. `busy` is 1 on the way, 0 at the goal, or GIVEN_UP."""
+
+    goal: Node
+    busy: Node
+    t: Node
+    h: Node  # for a fixed step, the number of steps taken
+    last_error: Node
+    stiff_steps: Node
+    x: Sequence[Node]
+    slope: Sequence[Node]
+
+    @classmethod
+    def leaves(cls, n: int) -> Lane:
+        goal, busy, t, h, last_error, stiff_steps, *rest = (Node("state", (), row) for row in range(6 + 2 * n))
+        return cls(goal, busy, t, h, last_error, stiff_steps, rest[:n], rest[n:])
+
+    def rows(self) -> list[Node]:
+        return [self.goal, self.busy, self.t, self.h, self.last_error, self.stiff_steps, *self.x, *self.slope]
+
+
+def at(model: Model, roots: Sequence[Node], time: Node, x: Sequence[Node]) -> list[Node]:
+    """Return nodes of the model at a time and state, with every other variable at its initial value."""
+    return substitute(roots, {**model.draft.initial, TIME: time, **dict(zip(model.states, x, strict=True))})
+
+
+def begin(model: Model, control: Control, method: int) -> Lane:
+    x = [model.draft.initial[state] for state in model.states]
+    h = ZERO if method else 1e-3 * control.max_step
+    return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, at(model, model.derivatives, control.start, x))
+
+
+def _stages(model: Model, method: int, lane: Lane, end: Node) -> tuple[list[Sequence[Node]], list[Sequence[Node]]]:
+    """Return each stage's point and slope; the last is the step's end."""
+    h, points, slopes = end - lane.t, [lane.x], [lane.slope]
+    for stage in range(1, (method or 6) + 1):
+        node = float(EXPLICIT_NODES[method, stage])
+        points.append([x + h * change for x, change in zip(lane.x, _mix(EXPLICIT[method, stage], slopes), strict=True)])
+        slopes.append(at(model, model.derivatives, end if node == 1 else lane.t + node * h, points[-1]))
+    return points, slopes
+
+
+def _mix(weights: Sequence[float], slopes: Sequence[Sequence[Node]]) -> list[Node]:
+    terms = [[float(weight) * k for k in slope] for weight, slope in zip(weights, slopes, strict=False)]
+    return [sum(column, ZERO) for column in zip(*terms, strict=True)]
+
+
+def _kept(taken: Node, new: Sequence[Node], old: Sequence[Node]) -> list[Node]:
+    return [select(taken, a, b) for a, b in zip(new, old, strict=True)]
+
+
+def fixed_step(model: Model, control: Control, method: int, lane: Lane) -> Lane:
+    point = control.start + (lane.h + 1) * control.max_step
+    end = select(apply("le", lane.goal, point + SLACK * apply("abs", point)), lane.goal, point)
+    points, slopes = _stages(model, method, lane, end)
+    moving = apply("lt", lane.t, lane.goal)
+    x, slope = _kept(moving, points[-1], lane.x), _kept(moving, slopes[-1], lane.slope)
+    return lane._replace(busy=apply("lt", end, lane.goal), t=end, h=lane.h + moving, x=x, slope=slope)
+
+
+def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
+    """Return the lane after one attempt at a Dormand-Prince step. It gives up where a single run would do more."""
+    wanted = apply("min", lane.h, control.max_step)
+    end = select(apply("le", lane.goal, lane.t + wanted * (1 + 1e-6)), lane.goal, lane.t + wanted)
+    h = end - lane.t
+    points, slopes = _stages(model, 0, lane, end)
+    shares = []
+    for state, x, new, error in zip(model.states, lane.x, points[6], _mix(DORMAND_PRINCE_ERROR, slopes), strict=True):
+        own = model.draft.tolerances.get(state)
+        floor = control.atol if own is None else apply("min", control.atol, own)
+        shares.append(apply("abs", error) / (floor + control.rtol * apply("max", apply("abs", x), apply("abs", new))))
+    error = h * fold("max", shares)
+    error = select(apply("isnan", error), 1e9, apply("clip", error, LEAST_ERROR, 1e9))
+
+    moving = select(apply("le", 0.0, lane.busy), apply("lt", lane.t, lane.goal), 0.0)
+    taken = select(moving, apply("le", error, 1.0), 0.0)
+    logarithm = apply("to_bits", error) - ONE_BITS
+    factor = apply("from_bits", SAFETY_BITS + select(taken, MEMORY * lane.last_error, 0.0) - GAIN * logarithm)
+    arrived = select(taken, apply("eq", end, lane.goal), 0.0)
+    next_h = select(moving - arrived, h * apply("clip", factor, 0.2, 10.0), lane.h)
+
+    def distance(rows: Sequence[Sequence[Node]]) -> Node:
+        return fold("add", [apply("abs", a - b) for a, b in zip(rows[6], rows[5], strict=True)])
+
+    is_stiff = apply("lt", control.stiffness_threshold * distance(points), h * distance(slopes))
+    far_to_go = apply("lt", 1000 * h, lane.goal - lane.t)
+    stiff_steps = select(taken, select(far_to_go, is_stiff * (lane.stiff_steps + 1), 0.0), lane.stiff_steps)
+    lost = apply("lt", 15.0, stiff_steps) + apply("le", next_h, 1e-13 * (apply("abs", lane.t) + control.max_step))
+    busy = select(moving, select(lost, GIVEN_UP, 1 - arrived), lane.busy)
+    t, last_error = _kept(taken, [end, logarithm], [lane.t, lane.last_error])
+    x, slope = _kept(taken, points[6], lane.x), _kept(taken, slopes[6], lane.slope)
+    return Lane(lane.goal, busy, t, next_h, last_error, stiff_steps, x, slope)

@@ -1,0 +1,70 @@
+"""One analysis of a diagram, to be asked again and again with other parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ergatic.engine.analyses.evaluation import first_instant
+from ergatic.engine.analyses.rows import checked_times
+from ergatic.engine.analyses.simulation import Progress, Simulation, run_to_end
+from ergatic.engine.analyses.steady import find_rest
+from ergatic.engine.diagram.diagram import Diagram
+from ergatic.engine.diagram.values import to_choice
+from ergatic.engine.errors import ErgaticError
+from ergatic.engine.measured import with_inputs
+from ergatic.engine.model.binding import Binding, bind, split_values
+from ergatic.engine.symbolic.program import Array
+
+ANALYSES = ("eval", "steady", "run")
+
+
+@dataclass(frozen=True)
+class Question:
+    """`eval` gives the outputs at the start, `steady` at rest, and `run` at the stop time or at `times`."""
+
+    diagram: Diagram
+    analysis: str
+    parameters: Mapping[str, Array]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    times: Array | None = None
+
+    @classmethod
+    def of(
+        cls, diagram: Diagram, analysis: str | None, parameters: Mapping[str, Any] | None, options: Mapping[str, Any]
+    ) -> Question:
+        """Check what a study was given. Without an analysis, a diagram is run if anything in it moves."""
+        settings = {name: value for name, value in options.items() if value is not None}
+        times = checked_times(settings.pop("times")) if "times" in settings else None
+        diagram = with_inputs(diagram, settings.pop("inputs", None))
+        if analysis is None or times is not None:
+            binding = bind(diagram, parameters, settings)
+            analysis = analysis or ("eval" if binding.model.is_static else "run")
+            if times is not None and "stop" not in settings and times[-1] > binding.settings.stop:
+                settings["stop"] = float(times[-1])
+        analysis = to_choice(analysis, ANALYSES, "analysis")
+        if times is not None and analysis != "run":
+            raise ErgaticError(f"times belong to the analysis 'run', not to '{analysis}'.")
+        numbers, formulas = split_values(diagram, parameters or {})
+        return cls(diagram.with_parameters(formulas), analysis, numbers, settings, times)
+
+    def bind(self, values: Mapping[str, Any] | None = None, differentiable: bool = False) -> Binding:
+        return bind(self.diagram, {**self.parameters, **(values or {})}, self.settings, differentiable)
+
+    def answer(self, binding: Binding, progress: Progress | None = None) -> Array:
+        """Return a row for each element of the outputs, with a column for each time."""
+        if self.analysis == "eval":
+            return first_instant(binding).shown[:, None]
+        if self.analysis == "steady":
+            return find_rest(binding).outputs()[:, None]
+        simulation = Simulation._of(binding, np.empty(0) if self.times is None else self.times, progress)
+        run_to_end(simulation)
+        if self.times is None:
+            return simulation._run.shown[:, None]
+        rows = simulation._table()[: len(self.times)]
+        if not np.array_equal(rows[:, 0], self.times):
+            raise ErgaticError(f"a Stop block ends the run at t = {simulation.time:.6g}, before the last of the times.")
+        return rows[:, 1:].T

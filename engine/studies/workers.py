@@ -1,0 +1,109 @@
+"""Shares a sweep's cases among threads, processes or a cluster, and hands back the chunks in order."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from ergatic.engine.errors import ErgaticError
+from ergatic.engine.studies.cases import Cases
+from ergatic.engine.studies.jobs import Chunk, Job, run_elsewhere
+from ergatic.engine.symbolic.program import Array
+
+Submit = Callable[[int, int], Future[Chunk]]
+
+_MOST_CASES_IN_A_CHUNK = 65_536
+_SECONDS_IN_A_CHUNK = 0.1
+_SECONDS_WORTH_THREADS = 5e-4
+# Single cases spend much of their time in Python, where threads take turns; but processes take a second to start.
+_SECONDS_WORTH_PROCESSES = 3.0
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) -> Iterator[tuple[int, Chunk]]:
+    """Fill `results`, and yield each chunk with the number of its first case."""
+    unit, done, seconds_each = job.lanes.width if job.lanes else 1, 0, 0.0
+    # The first cases show how long one takes. A single case is tried twice, since the first may have to compile.
+    for _ in range(1 if job.lanes else 2):
+        end, began = min(done + 2 * unit - (not job.lanes), cases.count), time.perf_counter()
+        chunk = job.run(cases.between(done, end), results[:, :, done:end])
+        seconds_each = (time.perf_counter() - began) / (end - done)
+        yield done, chunk
+        if (done := end) == cases.count:
+            return
+    seconds = seconds_each * (cases.count - done)
+    if client is not None:
+        workers = max(sum(client.nthreads().values()), 1)
+    elif seconds < _SECONDS_WORTH_THREADS:
+        workers = 1
+    size = min(_SECONDS_IN_A_CHUNK / seconds_each, (cases.count - done) / (4 * workers - 3), _MOST_CASES_IN_A_CHUNK)
+    size = (int(size) // unit + 1) * unit
+    spans = ((first, min(first + size, cases.count)) for first in range(done, cases.count, size))
+    if client is None and workers == 1:
+        yield from ((first, job.run(cases.between(first, end), results[:, :, first:end])) for first, end in spans)
+        return
+    apart = client is not None or (job.lanes is None and seconds > _SECONDS_WORTH_PROCESSES)
+    with _elsewhere(job, cases, workers, client) if apart else _threads(job, cases, results, workers) as submit:
+        for first, chunk in _in_order(submit, spans, ahead=4 * workers):
+            if apart:
+                results[:, :, first : first + chunk.results.shape[2]] = chunk.results
+            yield first, chunk
+
+
+def _in_order(submit: Submit, spans: Iterator[tuple[int, int]], ahead: int) -> Iterator[tuple[int, Chunk]]:
+    waiting: deque[tuple[int, Future[Chunk]]] = deque()
+    try:
+        while True:
+            while len(waiting) < ahead and (span := next(spans, None)):
+                waiting.append((span[0], submit(*span)))
+            if not waiting:
+                return
+            yield waiting[0][0], waiting[0][1].result()
+            waiting.popleft()
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+@contextmanager
+def _threads(job: Job, cases: Cases, results: Array, workers: int) -> Iterator[Submit]:
+    def run(first: int, end: int) -> Chunk:
+        return job.run(cases.between(first, end), results[:, :, first:end])
+
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            yield lambda first, end: pool.submit(run, first, end)
+        except BaseException:
+            job.cancelled.set()
+            raise
+
+
+@contextmanager
+def _elsewhere(job: Job, cases: Cases, workers: int, client: Any) -> Iterator[Submit]:
+    import cloudpickle
+    import loky
+
+    packed = cloudpickle.dumps(job)  # which also carries block types that a script or notebook defines
+    if client is not None:
+        from distributed import KilledWorker
+
+        try:
+            yield lambda first, end: client.submit(run_elsewhere, packed, cases.between(first, end), pure=False)
+        except KilledWorker as error:
+            raise ErgaticError(f"the same cases have killed several workers of the cluster: {error}") from None
+        return
+    pool = loky.ProcessPoolExecutor(workers)
+    try:
+        yield lambda first, end: pool.submit(run_elsewhere, packed, cases.between(first, end))
+    except loky.BrokenProcessPool:
+        raise ErgaticError("a worker process died, perhaps for lack of memory. Try fewer workers.") from None
+    finally:
+        pool.shutdown(wait=True, kill_workers=True)
