@@ -11,7 +11,7 @@ from ergatic.engine.diagram.block import Block
 from ergatic.engine.diagram.values import File, Value, inside
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.limits import SIGNAL_WIDTH
-from ergatic.engine.markov.bayes import Monitor, check_rating
+from ergatic.engine.markov.bayes import WRONG_RATING, Monitor, ratings_of
 from ergatic.engine.model.system import System
 from ergatic.engine.symbolic.program import Array
 from ergatic.engine.symbolic.signal import Signal, as_signal, call, concatenate, where
@@ -135,7 +135,7 @@ class BayesMonitor(Block):
             raise ErgaticError("wire the port 'trigger' or give a 'period', to say when the rating is read.")
         hit = system.clock(self.period) if trigger is None else system.trigger(trigger, "rising")
         valid = (rating > 0) & (rating < 1)
-        system.forbid(hit & ~valid, "a rating is a probability strictly between 0 and 1, not {}.", rating)
+        system.forbid(hit & ~valid, WRONG_RATING, rating)
         logs = system.held(priors)
         updated = logs + self._evidence(1.0, call("log", where(valid, rating, 0.5)))
         updated = updated - updated.max()
@@ -174,8 +174,7 @@ class BayesMonitor(Block):
         if times.width != count:
             raise ErgaticError(f"it has {times.width} times but {count} ratings.", key=("ratings",))
         for index, rating in enumerate(Signal(self.ratings.nodes)):
-            message = "a rating is a probability strictly between 0 and 1, not {}."
-            system.require((rating > 0) & (rating < 1), message, rating, at=("ratings", index))
+            system.require((rating > 0) & (rating < 1), WRONG_RATING, rating, at=("ratings", index))
         column = Column.ascending(system, times, "times", strictly=False) if count else Column(np.empty(0))
         return column, Column.of(system, self.ratings).entries
 
@@ -184,13 +183,8 @@ class BayesMonitor(Block):
             if not isinstance(self.file, str):
                 raise ErgaticError("'file' must be a path.")
             table = system.table(self.file, ("rating",))
-        ratings = table.numbers("rating")
+        ratings = ratings_of(table)
         times = table.numbers("time") if table.has("time") else np.arange(1.0, len(table) + 1)
-        for row, rating in enumerate(ratings):
-            try:
-                check_rating(rating)
-            except ErgaticError as error:
-                raise table.error(row, "rating", error.message) from None
         for row in np.flatnonzero(np.diff(times) < 0):
             raise table.error(int(row) + 1, "time", "it is earlier than the one above. Sort the rows by time.")
         return Column(times), ratings

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ergatic.cli import catalogue, files, run, step, values
+from ergatic.cli import catalogue, files, markov, monitor, run, step, values
 from ergatic.cli.endings import guarded
 from ergatic.cli.options import expanded
 from ergatic.cli.terminal import prepare_streams, say
@@ -19,7 +19,10 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
         step.step,
         values.steady,
     ],
-    "Markov chains": [],
+    "Markov chains": [
+        markov.markov,
+        monitor.monitor,
+    ],
     "Studies": [],
     "Files and pictures": [
         files.check,

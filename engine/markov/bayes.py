@@ -6,13 +6,39 @@ import math
 
 import numpy as np
 
+from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError
+from ergatic.engine.hooks import Table
+from ergatic.engine.markov.chain import chosen_block
 from ergatic.engine.markov.rates import Numbers
+from ergatic.engine.model.binding import bind
+from ergatic.engine.symbolic.program import Program
+
+WRONG_RATING = "a rating is a probability strictly between 0 and 1, not {}."
 
 
 def check_rating(rating: float) -> None:
     if not 0 < rating < 1:
-        raise ErgaticError(f"a rating is a probability strictly between 0 and 1, not {rating:.12g}.")
+        raise ErgaticError(WRONG_RATING.format(f"{rating:.12g}"))
+
+
+def ratings_of(table: Table) -> Numbers:
+    ratings = table.numbers("rating")
+    for row, rating in enumerate(ratings):
+        try:
+            check_rating(rating)
+        except ErgaticError as error:
+            raise table.error(row, "rating", error.message) from None
+    return ratings
+
+
+def monitor_of(diagram: Diagram, block: str | None = None) -> Monitor:
+    """Return a monitor with the settings of the diagram's BayesMonitor block, that has seen no rating yet."""
+    binding = bind(diagram)
+    monitors = binding.model.draft.monitors
+    settings = monitors[chosen_block(diagram, monitors, block, "BayesMonitor")]
+    means, (b,), priors, (drop_below,) = (Program(setting.nodes)(binding.memory) for setting in settings)
+    return Monitor(means, b, priors, drop_below)
 
 
 class Monitor:

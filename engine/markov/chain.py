@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from numbers import Real
@@ -77,14 +77,18 @@ def markov_chain(diagram: Diagram, block: str | None = None, parameters: Mapping
     `parameters` gives new values to parameters and Input blocks.
     """
     binding = bind(diagram, parameters)
-    chains, place = binding.model.draft.chains, diagram.place(("blocks",))
-    if not chains:
-        raise ErgaticError("the diagram has no MarkovChain block.", place)
-    if block is None and len(chains) > 1:
-        raise ErgaticError(f"the diagram has several chains. Name one as the block: {', '.join(chains)}.", place)
-    if block is not None and block not in chains:
-        raise ErgaticError(f"the diagram has no MarkovChain block '{block}'.{suggest(str(block), chains)}", place)
-    return Chain(binding, block or next(iter(chains)))
+    return Chain(binding, chosen_block(diagram, binding.model.draft.chains, block, "MarkovChain"))
+
+
+def chosen_block(diagram: Diagram, names: Collection[str], block: str | None, kind: str) -> str:
+    place = diagram.place(("blocks",))
+    if not names:
+        raise ErgaticError(f"the diagram has no {kind} block.", place)
+    if block is None and len(names) > 1:
+        raise ErgaticError(f"the diagram has several {kind} blocks. Choose the block: {', '.join(names)}.", place)
+    if block is not None and block not in names:
+        raise ErgaticError(f"the diagram has no {kind} block '{block}'.{suggest(str(block), names)}", place)
+    return next(iter(names)) if block is None else block
 
 
 def chains_of(diagram: Diagram, parameters: Mapping[str, Any] | None = None) -> list[Chain]:
@@ -270,8 +274,7 @@ class Chain:
     def _constant(self, measure: str) -> Process:
         if self.varies:
             raise ErgaticError(
-                f"it has no {measure}, because it depends on time or on other blocks. "
-                "Ask for a measure up to a given time, or run the diagram."
+                f"it has no {measure}, because it depends on time or on other blocks. Give a time, or run the diagram."
             )
         return self._process
 

@@ -53,7 +53,7 @@ class Process:
         if any((ends[i.moves.source] & (i.moves.source != i.moves.target)).any() for i in self.inspections):
             raise ErgaticError(
                 "it has no final probabilities: every inspection moves them, so they rise and fall for ever. "
-                "`ergatic markov` and markov_chain's interval_mean give their means over each interval."
+                "Use the mean over each interval instead (`ergatic markov`, or interval_mean)."
             )
         if len(np.unique(self.links.classes[ends])) == 1:
             return limit(self.rates, ends / ends.sum())

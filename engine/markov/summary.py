@@ -34,7 +34,7 @@ def summarise(
             try:
                 found[name] = measure(*arguments)
             except ErgaticError as error:
-                refused.setdefault(name, error.message.partition(": ")[2])
+                refused.setdefault(name, error.message.removeprefix(f"block '{chain.name}': "))
         return found
 
     def measures_of(subject: str) -> dict[str, Any]:
@@ -55,7 +55,8 @@ def summarise(
     measures = {subject: measures_of(subject) for subject in subjects}
     structure = chain.structure()
     final = attempt({"steady_state": chain.probabilities}).get("steady_state")
-    classes = len(structure.closed_classes)
+    largest_first = sorted(structure.closed_classes, key=len, reverse=True)
+    classes = len(largest_first)
     return {
         "block": chain.name,
         "states": chain.size,
@@ -64,7 +65,7 @@ def summarise(
         "final_probabilities_depend_on_start": final is not None and classes > 1,
         "verdict": _verdict(refused["steady_state"] if final is None else "", classes, len(structure.inessential)),
         "closed_class_count": classes,
-        "closed_classes": [_listed(members) for members in structure.closed_classes[:MOST_LISTED]],
+        "closed_classes": [_listed(members) for members in largest_first[:MOST_LISTED]],
         "absorbing": _listed(structure.absorbing),
         "inessential": _listed(structure.inessential),
         "unreachable": _listed(structure.unreachable),

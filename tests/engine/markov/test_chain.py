@@ -141,5 +141,5 @@ def test_a_question_without_meaning_is_refused(ask, message):
 def test_the_block_must_be_named_where_there_are_several():
     diagram = chain_diagram([("a", "b", 1)], blocks={"other": {"type": "MarkovChain", "transitions": [("a", "b", 4)]}})
     assert ergatic.markov_chain(diagram, block="other").mean_time_to("b") == pytest.approx(0.25)
-    with pytest.raises(ErgaticError, match="several chains"):
+    with pytest.raises(ErgaticError, match="several MarkovChain blocks"):
         ergatic.markov_chain(diagram)
