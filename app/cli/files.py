@@ -9,6 +9,7 @@ from ergatic.cli.values import NO_OUTPUTS
 from ergatic.engine.analyses.evaluation import first_instant
 from ergatic.engine.errors import warn
 from ergatic.engine.model.binding import bind
+from ergatic.engine.studies.distributions import distributions_of
 from ergatic.formats.load import diagram_text, save
 from ergatic.formats.output import check_output
 from ergatic.formats.results import STANDARD_OUTPUT
@@ -23,6 +24,7 @@ def check(source: Source, as_json: Json = False) -> None:
     diagram = source.load()
     binding = bind(diagram)
     first_instant(binding)
+    distributions_of(binding)
     model = binding.model
     if not model.widths:
         warn(NO_OUTPUTS)
