@@ -46,5 +46,5 @@ $(BIN)/python .venv-bench/bin/python:
 	@touch $@ .venv/installed
 
 .venv-bench/installed: pyproject.toml | .venv-bench/bin/python
-	.venv-bench/bin/python $(PIP) ".[bench]"
+	.venv-bench/bin/python $(PIP) ".[bench]" --prefer-binary
 	@touch $@
