@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab.terms import Array, Term, Variable, whole_variable
 
@@ -40,6 +42,8 @@ def plain_data(array: Array, name_of: Namer, *, matrix: bool = False) -> Any:
         return name_of(variable)
     if array.size == 1:
         return _entry(array.flat[0], name_of)
+    if array.dtype != object and not np.isnan(array).any():
+        return (array if matrix else array.ravel("F")).astype(float).tolist()
     if matrix:
         return [[_entry(item, name_of) for item in row] for row in array]
     return [_entry(item, name_of) for item in array.ravel("F")]

@@ -38,7 +38,7 @@ class Builder:
             raise damaged("a block has no type or no name")
         kind, name = own["BlockType"], own["Name"]
         values = class_defaults(kind) | self._defaults.get(kind, {}) | _renamed(own)
-        values |= section.first("InstanceData").values | section.first("InterfaceData").values
+        values |= _renamed(section.first("InstanceData").values) | section.first("InterfaceData").values
         for entries in section.all("List"):
             values |= entries.values
         # Classic lines name their blocks, and XML lines number them.

@@ -13,15 +13,16 @@ _FILTER = (
     "InitialStatesSource=Dialog; ExternalReset=None; FilterStructure=Direct form II; a0EqualsOne=off"
 )
 _SAME_TYPE = "OutDataTypeStr=Inherit: Same as first input"
+_SATURATING = "SaturateOnIntegerOverflow=on"
 _TIME = "TimeSource=Use simulation time"
 
 _DEFAULTS = {
-    "Abs": _SAME_TYPE,
+    "Abs": f"{_SAME_TYPE}; {_SATURATING}",
     "ActionPort": "InitializeStates=held",
     "Assertion": "Enabled=on; StopWhenAssertionFail=on",
     "Assignment": "IndexMode=One-based; NumberOfDimensions=1; OutputInitialize=Initialize using input port <Y0>",
     "Backlash": "BacklashWidth=1; InitialOutput=0",
-    "Bias": f"Bias=0; {_SAME_TYPE}",
+    "Bias": f"Bias=0; {_SAME_TYPE}; {_SATURATING}",
     "BusAssignment": "AssignedSignals=signal1",
     "BusCreator": "Inputs=4",
     "BusSelector": "OutputSignals=signal1,signal2,signal3; OutputAsBus=off",
@@ -31,8 +32,8 @@ _DEFAULTS = {
     "DataStoreMemory": "DataStoreName=A; InitialValue=0",
     "DataStoreRead": "DataStoreName=A",
     "DataStoreWrite": "DataStoreName=A",
-    "DataTypeConversion": "OutDataTypeStr=Inherit: Inherit via back propagation",
-    "DeadZone": "LowerValue=-0.5; UpperValue=0.5",
+    "DataTypeConversion": f"OutDataTypeStr=Inherit: Inherit via back propagation; RndMeth=Zero; {_SATURATING}",
+    "DeadZone": f"LowerValue=-0.5; UpperValue=0.5; {_SAME_TYPE}; {_SATURATING}",
     "Delay": (
         "DelayLength=2; DelayLengthSource=Dialog; DelayLengthUpperLimit=100; InitialCondition=0; "
         "InitialConditionSource=Dialog; ExternalReset=None; ShowEnablePort=off"
@@ -83,12 +84,13 @@ _DEFAULTS = {
     ),
     "MATLABFcn": "MATLABFcn=sin",
     "ManualSwitch": "CurrentSetting=1",
-    "Math": f"Operator=exp; SignedPower=off; {_SAME_TYPE}",
+    "Math": f"Operator=exp; SignedPower=off; {_SAME_TYPE}; {_SATURATING}",
     "Memory": "InitialCondition=0; InheritSampleTime=off",
     "Merge": "Inputs=2; InitialOutput=[]; AllowUnequalInputPortWidths=off",
     "MinMax": "Function=min; Inputs=1",
     "MultiPortSwitch": (
-        "Inputs=3; DataPortIndices={1,2,3}; DataPortForDefault=Last data port; DiagnosticForDefault=Error"
+        "Inputs=3; DataPortIndices={1,2,3}; DataPortForDefault=Last data port; DiagnosticForDefault=Error; "
+        + _SATURATING
     ),
     "Mux": "Inputs=4",
     "Outport": "Port=1; OutputWhenDisabled=held; InitialOutput=[]",
@@ -106,7 +108,7 @@ _DEFAULTS = {
     "Reshape": "OutputDimensionality=1-D array; OutputDimensions=[1,1]",
     "Rounding": "Operator=floor",
     "SampleTimeMath": "TsampMathOp=+; weightValue=1",
-    "Saturate": "UpperLimit=0.5; LowerLimit=-0.5",
+    "Saturate": f"UpperLimit=0.5; LowerLimit=-0.5; {_SAME_TYPE}",
     "SecondOrderIntegrator": (
         "ICSourceX=internal; ICX=0; LimitX=off; UpperLimitX=inf; LowerLimitX=-inf; ICSourceDXDT=internal; ICDXDT=0; "
         "LimitDXDT=off; UpperLimitDXDT=inf; LowerLimitDXDT=-inf; ExternalReset=none; ShowOutput=both; "
@@ -115,11 +117,11 @@ _DEFAULTS = {
     "Selector": "IndexMode=One-based; NumberOfDimensions=1; InputPortWidth=-1",
     "SignalGenerator": f"WaveForm=sine; Amplitude=1; Frequency=1; Units=Hertz; {_TIME}",
     "Sin": f"SineType=Time based; Amplitude=1; Bias=0; Frequency=1; Phase=0; Samples=10; Offset=0; {_TIME}",
-    "Sqrt": f"Operator=sqrt; {_SAME_TYPE}",
+    "Sqrt": f"Operator=sqrt; {_SAME_TYPE}; {_SATURATING}",
     "StateSpace": "A=1; B=1; C=1; D=1; InitialCondition=0",
     "Step": "Time=1; Before=0; After=1",
     "Sum": "Inputs=++; CollapseMode=All dimensions; CollapseDim=1",
-    "Switch": "Criteria=u2 >= Threshold; Threshold=0",
+    "Switch": f"Criteria=u2 >= Threshold; Threshold=0; {_SATURATING}",
     "SwitchCase": "CaseConditions={1}; ShowDefaultCase=on",
     "ToFile": "MatrixName=ans",
     "ToWorkspace": "VariableName=simulink_output; SampleTime=0",

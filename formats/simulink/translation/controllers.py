@@ -22,9 +22,9 @@ class _Controller:
         node.require(UseExternalTs="off", UseExternalDerivativeSource="off", SatLimitsSource="internal")
         self.node, self._ports = node, iter(range(1, 20))
         self.terms = node.choice("Controller", {name: name for name in ("PID", "PI", "PD", "P", "I")}, "PID")
-        self.is_sampled = node.choice(
-            "TimeDomain", {"Continuous-time": False, "Discrete-time": True}, "Continuous-time"
-        )
+        domains = {"Continuous-time": False, "Discrete-time": True}
+        usual_domain = "Discrete-time" if node.type.startswith("Discrete") else "Continuous-time"
+        self.is_sampled = node.choice("TimeDomain", domains, usual_domain)
         self.is_ideal = node.choice("Form", {"Parallel": False, "Ideal": True}, "Parallel") and "P" in self.terms
         self.is_filtered = "D" in self.terms and not (self.is_sampled and node.text("UseFilter", "on") == "off")
         self.signals = [self._port() for _ in range(1 + ("2DOF" in node.type))]

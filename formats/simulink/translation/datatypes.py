@@ -72,7 +72,7 @@ def typed_output(node: Node, wire: Wire, *, typed: bool) -> Wire:
     """Return a block's output as its data type makes it."""
     kind, inputs = declared_type(node), list(node.outcome.inputs.values())
     for name, text in node.block.values.items():
-        inner = name.endswith("DataTypeStr") and not name.endswith("OutDataTypeStr")
+        inner = name.endswith(("DataTypeStr", "ParameterDataTypeMode")) and not name.startswith(("OutData", "Last"))
         if inner and _type_named(node, text or "auto") in INTEGER_CLASSES:
             node.refuse(f"{name} = {text[:40]} is not supported. {_ADVICE}")
     if is_inherited(kind):

@@ -57,7 +57,7 @@ def step(node: Node) -> Wire:
 
 @translates("Ramp")
 def ramp(node: Node) -> Wire:
-    initial = node.array("InitialOutput" if "InitialOutput" in node.block.values else "InitialCondition", "0")
+    initial = node.array("InitialOutput" if "InitialOutput" in node.block.values else "InitialCondition")
     return node.add("Ramp", slope=node.array("slope"), start=node.array("start"), initial=initial, rate=CONTINUOUS)
 
 

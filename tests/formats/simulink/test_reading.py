@@ -104,6 +104,14 @@ def test_the_oldest_text_has_bare_words_branches_and_numbered_mask_entries(tmp_p
     assert load(tmp_path / "old.mdl").simulation.solver == "euler"
 
 
+def test_a_library_blocks_instance_data(tmp_path):
+    parts = package_parts([block("Reference", "r", SourceBlock="simulink/Sources/Ramp", slot=""), out("r")])
+    data = '<InstanceData><P Name="slope">1</P><P Name="start">0</P><P Name="X0">4</P></InstanceData>'
+    parts = {name: text.replace('<P Name="slot"></P>', data) for name, text in parts.items()}
+    (tmp_path / "m.slx").write_bytes(archive(parts))
+    assert value(tmp_path / "m.slx") == 4
+
+
 def test_a_json_package(tmp_path):
     parts = package_parts(GAIN)
     solver = {"_object_class": "Simulink.SolverCC", "_properties": {"StopTime": "7"}}

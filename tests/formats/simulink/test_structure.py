@@ -356,6 +356,7 @@ FAULTY = [
     block("Constant", "whole", Value="int8(7)"),
     block("Product", "quotient", "whole", "whole", Inputs="*/"),
     subsystem("loop", [block("ForIterator", "for"), block("Constant", "c"), out("c")]),
+    link("PID Controller", "rounded", "fine", P=1, I=1, D=0, N=1, POutDataTypeStr="int16"),
     block("Demux", "after", "plant"),
     block("Scope", "scope", "after", "fine"),
     out("fine"),
@@ -371,7 +372,7 @@ def test_all_that_cannot_be_imported_is_listed_at_once(tmp_path):
     for words in (
         *("'plant/switch'", "powerlib", "'plant/code': S-functions", "'chart': Stateflow", "'A' is not", "'B1' is not"),
         *("'B2' is not", "'last' is not", "fixdt(1,16,4)", "Cubic spline", "'quotient'", "'loop/for'", "setup_script"),
-        *("--parameters", "--partial"),
+        *("POutDataTypeStr", "--parameters", "--partial"),
     ):
         assert words in message
     assert "'after'" not in message
