@@ -82,7 +82,7 @@ def _batches(text: str, line: int, separator: str, width: int, source: str) -> I
         start = text.find("\n", start) + 1 or len(text)
     while start < len(text):
         end = text.find("\n", start + _STRETCH_CHARACTERS) + 1 or len(text)
-        stretch = text[start:end]
+        stretch = _without_idle_quotes(text[start:end], separator)
         if '"' in stretch:  # from here on, a line end may lie inside a cell
             yield from _parsed_batches(text[start:], line, separator, width, source)
             return
@@ -93,6 +93,17 @@ def _batches(text: str, line: int, separator: str, width: int, source: str) -> I
         else:
             yield from _parsed_batches(stretch, line, separator, width, source)
         start, line = end, line + rows
+
+
+def _without_idle_quotes(stretch: str, separator: str) -> str:
+    """Drop the quotes if each pair stands around a whole cell that does not need them, as many programs write them."""
+    if '"' not in stretch:
+        return stretch
+    pieces = stretch.split('"')
+    quoted, cells = pieces[1::2], f"\n{stretch}\n".replace(separator, "\n")
+    inside = "".join(quoted)
+    around_cells = cells.count('\n"') == cells.count('"\n') == len(quoted) == len(pieces) - len(quoted) - 1
+    return "".join(pieces) if around_cells and separator not in inside and "\n" not in inside else stretch
 
 
 def _parsed_batches(text: str, line: int, separator: str, width: int, source: str) -> Iterator[Batch]:

@@ -61,7 +61,7 @@ def save(diagram: Diagram, path: FilePath) -> None:
 
 def diagram_text(diagram: Diagram, folder: Path | None = None) -> str:
     """Return a diagram as the text of a YAML file in that folder."""
-    if folder is None:
+    if folder is None or os.path.realpath(folder) == os.path.realpath(diagram.folder):
         return yaml_text(diagram.to_data())
     # `..` leaves a linked folder by its real parent, so paths are worked out between the real folders.
     if diagram.source:
@@ -81,6 +81,8 @@ def diagram_from(document: Document, source: Path | None = None) -> Diagram:
     except ErgaticError as error:
         document.add_hints(error)
         raise
+    except RecursionError:  # only where the limit on nesting has been raised
+        raise ErgaticError("the file is nested deeper than Python's stack allows.", Place(str(source or ""))) from None
 
 
 def ready_diagrams() -> dict[str, Path]:

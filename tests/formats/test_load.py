@@ -157,6 +157,12 @@ def nested():
     return written(f"blocks: {{a: {{type: Subsystem, blocks: {inner}, outputs: [s]}}}}", "models/top.yaml")
 
 
+def test_paths_stay_as_typed_in_the_same_folder():
+    diagram = load(written("blocks: {v: {type: Table, file: ./data/v.csv}}"))
+    save(diagram, "copy.yaml")
+    assert load("copy.yaml") == diagram
+
+
 def test_paths_reach_the_same_files_from_the_new_folder(nested):
     save(load(nested), "copy.yaml")
     assert "file: parts/source.yaml" in Path("copy.yaml").read_text()
