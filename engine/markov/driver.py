@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -47,14 +48,15 @@ class _Numbers(NamedTuple):
 class _Link:
     """A leg in its place in time. It computes the next one once, for whichever run or snapshot asks first."""
 
-    def __init__(self, legs: Iterator[Leg], begin: float, start: Numbers, finish: float) -> None:
-        self.leg, self.begin, self.start = next(legs), begin, start
+    def __init__(self, leg: Leg, legs: Iterator[Leg], begin: float, start: Numbers, finish: float) -> None:
+        self.leg, self.begin, self.start = leg, begin, start
         self._legs, self._finish = legs, finish
         self.end = finish if self.leg.last else min(begin + self.leg.duration, finish)
 
     @cached_property
-    def next(self) -> _Link:
-        return _Link(self._legs, self.end, self.leg.end(), self._finish)
+    def next(self) -> _Link | None:
+        start, leg = self.leg.end(), next(self._legs, None)
+        return leg and _Link(leg, self._legs, self.end, start, self._finish)
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class ChainDriver(Driver):
         self._description = description
         self._system = description.vocabulary.system
         self._curves: list[_Curve] = []
-        self._latest: _Numbers | None = None
+        self._thread = threading.local()  # a process fills caches as it goes, so threads must not share one
         self.arguments = Signal(description.vocabulary.arguments)
         (begin, pace), self._clock = self._system.reserve(2)
         self._progress = (self._system.time - begin) * pace
@@ -155,11 +157,10 @@ class ChainDriver(Driver):
         )
 
     def _numbers(self, arguments: Numbers) -> _Numbers:
-        latest = self._latest
+        latest: _Numbers | None = getattr(self._thread, "latest", None)
         if latest is None or not np.array_equal(latest.arguments, arguments):
-            latest = self._latest = _Numbers(
-                arguments.copy(), self._description.process(arguments), self._rows(arguments)
-            )
+            latest = _Numbers(arguments.copy(), self._description.process(arguments), self._rows(arguments))
+            self._thread.latest = latest
         return latest
 
     def _rows(self, arguments: Numbers) -> Any:
@@ -186,14 +187,15 @@ class ChainDriver(Driver):
         assert state.numbers and state.start is not None
         link, (_, process, weights) = state.link, state.numbers
         while link is None or link.end <= time:
-            if link and not link.leg.last:
+            if link and link.next:
                 link = link.next
                 continue
             begin, start = (link.end, link.leg.end()) if link else (state.epoch, state.start)
             # A run that is stepped on and on gets ever longer legs.
             reach = max(horizon - begin, begin - state.epoch, 64 * _pace(process.rates), 1e-9 * abs(begin))
             finish = min(begin + 1.001 * reach, float(state.due[0]) if state.due else 1e300)
-            link = _Link(process.transient.legs(start, finish - begin, weights, LOWEST_FLOOR), begin, start, finish)
+            legs = process.transient.legs(start, finish - begin, weights, LOWEST_FLOOR)
+            link = _Link(next(legs), legs, begin, start, finish)
         return link
 
     def _probabilities(self, state: _State, time: float) -> Numbers:

@@ -9,7 +9,7 @@ import numpy as np
 from ergatic.engine import limits
 from ergatic.engine.markov.description import Description, Moves
 from ergatic.engine.markov.rates import Indices, Mask
-from ergatic.engine.symbolic.node import ZERO, Node, fold
+from ergatic.engine.symbolic.node import ONE, ZERO, Node, fold
 from ergatic.engine.symbolic.signal import Signal, as_signal, call, where
 
 # The solver's relative tolerance then governs every probability that is well above this.
@@ -45,15 +45,40 @@ class ChainEquations:
         return (terms if states is None else Signal([terms.nodes[state] for state in states])).sum()
 
     def _guard(self, rates: list[Node]) -> None:
-        system, description = self._vocabulary.system, self._description
-        firsts = {rate: transition for transition, rate in reversed(list(enumerate(rates))) if rate.op != "const"}
-        for node, transition in firsts.items():
-            rate, subject = Signal([node]), f"{description.label(transition)}, {description.text(transition)},"
-            if system.draft.is_parametric([node]):
-                message = f"{subject} is {{}}, but a rate must be finite and not negative."
-                system.require((rate >= 0) & (rate < math.inf), message, rate, at=description.fault(transition, "").key)
-            else:
-                system.forbid(rate < 0, f"{subject} turns negative, which a rate must never do.")
+        """Refuse a rate that a parameter makes negative, and end the run when one turns negative."""
+        system, description, watched = self._vocabulary.system, self._description, set()
+        for transition, node in enumerate(rates):
+            if node.op == "const" or node in watched:
+                continue
+            subject = f"{description.label(transition)}, {description.text(transition)},"
+            steady, varying = self._factors(node)
+            message, at = f"{subject} must be finite and not negative.", description.fault(transition, "").key
+            system.require((steady >= 0) & (steady < math.inf), message, at=at)
+            if varying not in watched and varying is not ONE:
+                message = f"{subject} turns negative, which a rate must never do."
+                system.forbid(Signal([varying]) < -self._noise(varying), message)
+            watched |= {node, varying}
+
+    def _noise(self, rate: Node) -> Signal:
+        """Return how far below 0 the solver's own error may take a rate that has died away, judged by its peak."""
+        system, signal = self._vocabulary.system, Signal([rate])
+        if not _is_integrated(rate):
+            return as_signal(0.0)
+        peak = system.held(call("clip", signal, 1e-12, math.inf))
+        system.reset(peak, signal > 1e3 * peak, signal)
+        return 1e-7 * peak
+
+    def _factors(self, rate: Node) -> tuple[Signal, Node]:
+        """Split off a factor that cannot change the sign in a run. Many rates then share the rest, and its guard."""
+        draft, steady = self._vocabulary.system.draft, as_signal(1.0)
+        if draft.is_parametric([rate]):
+            return Signal([rate]), ONE
+        while rate.op == "mul":
+            factor, rest = rate.args if draft.is_parametric(rate.args[:1]) else rate.args[::-1]
+            if not (draft.is_parametric([factor]) and draft.numbers([factor])[0] > 0):
+                break
+            steady, rate = steady * Signal([factor]), rest
+        return steady, rate
 
     def _flows(self, moves: Moves, amounts: list[Node], probabilities: Signal) -> tuple[Signal, Signal]:
         """Return what arrives at each state and what leaves it."""
@@ -83,3 +108,15 @@ class ChainEquations:
             any_due = any_due | due
         if self._description.inspections:
             system.reset(self.states, any_due, moved)
+
+
+def _is_integrated(rate: Node) -> bool:
+    """Whether it may read a continuous state. A wire that leads nowhere yet is part of a feedback loop."""
+    stack, seen = [rate], {rate}
+    while stack:
+        node = stack.pop()
+        if node.op in ("state", "feed") or (node.op == "wire" and not node.args):
+            return True
+        stack.extend(set(node.args) - seen)
+        seen.update(node.args)
+    return False

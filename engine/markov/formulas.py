@@ -14,7 +14,7 @@ from ergatic.engine.markov.rates import Indices, Numbers
 from ergatic.engine.model.system import System
 from ergatic.engine.symbolic.derivatives import directional
 from ergatic.engine.symbolic.expression import parse
-from ergatic.engine.symbolic.node import Node, constant, substitute, walk
+from ergatic.engine.symbolic.node import Node, constant, rewrite, substitute, walk
 from ergatic.engine.symbolic.program import Program
 from ergatic.engine.symbolic.signal import Signal
 
@@ -33,6 +33,7 @@ class Vocabulary:
         self._inputs = inputs
         self._variables = {name: Signal([Node("state", (), index)]) for index, name in enumerate(variables)}
         self._read: dict[str, Signal] = {}
+        self._images: dict[Node, Node] = {}  # so that what many transitions share is computed once
 
     def formula(self, text: Any) -> Node:
         """Return an expression whose parameters can change without building the chain again."""
@@ -51,8 +52,9 @@ class Vocabulary:
 
     def outside(self, nodes: Sequence[Node]) -> Signal:
         """Return formulas that read no variable as a signal of the diagram."""
-        leaves = {leaf: self.arguments[leaf.value] for leaf in walk(nodes) if leaf.op == "slot"}
-        return Signal(substitute(nodes, leaves))
+        images = self._images
+        images |= rewrite(nodes, lambda node, _: self.arguments[node.value] if node.op == "slot" else images.get(node))
+        return Signal(images[node] for node in nodes)
 
     def values(self, memory: Numbers | None = None) -> Numbers:
         """Return the arguments' values, while building or in a model's memory, with NaN for those that vary."""

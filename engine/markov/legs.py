@@ -68,16 +68,19 @@ class Uniformised:
         beyond = np.append(np.cumsum(chances[:0:-1])[::-1], 0)
         count = min(int(np.count_nonzero(beyond > floor * min(mean, 1))) + 2, len(chances))
         total, means = np.zeros_like(start), np.zeros((count, weights.shape[0]))
+        whole: list[Numbers] = []
 
         def summed() -> Iterator[tuple[Numbers, int, int]]:
             for chance, (vector, low, high) in zip(chances[:count], self._jumps(start, floor), strict=False):
                 if chance > floor * 1e-3:
                     total[low:high] += chance * vector[low:high]
                 yield vector, low, high
+            whole.append(total)
 
         def end() -> Numbers:
             deque(jumps, maxlen=0)
-            return total
+            # A sum that Ctrl-C has cut short cannot go on.
+            return whole[0] if whole else self.leg(start, duration, weights, floor).end()
 
         # Likely means need far fewer jumps than the least likely state does, so the rest wait until they are wanted.
         jumps, so_far, largest = summed(), np.zeros(means.shape[1]), abs(weights.data).max(initial=0)

@@ -57,6 +57,10 @@ class Process:
             )
         if len(np.unique(self.links.classes[ends])) == 1:
             return limit(self.rates, ends / ends.sum())
+        if np.iscomplexobj(self.start):
+            raise ErgaticError(
+                "where inspections decide the end, the limit is not differentiated. Differentiate a run."
+            )
         return limit(self.rates, limit(Rates.of_matrix(self._cycle_matrix), self.start) * ends)
 
     def stopped_at(self, states: Mask) -> Process:
@@ -190,7 +194,7 @@ class Process:
                 f"with inspections and several closed classes, the limit is found for at most {_DENSE_CYCLE:,} "
                 "states. Ask for the probabilities at a late time instead."
             )
-        origin, matrix = as_typed(self.origin), np.eye(self.rates.size, dtype=self.rates.value.dtype)
+        origin, matrix = as_typed(self.origin), np.eye(self.rates.size)
         for duration, due in self._stretches(origin, origin + self.cycle):
             matrix = self.transient.squaring.advance(matrix, np.array([duration]))
             for inspection in due:

@@ -53,7 +53,7 @@ def test_monitor_prints_each_posterior(cli, tmp_path, text, piped):
 def test_monitor_keeps_what_came_before_a_bad_rating(cli):
     ended = cli("monitor", "bayes_monitor", "--set", "drop_below=0.1", stdin="0.03\n1\n0.5\n")
     assert ended.status == 1 and "standard input:2: a rating" in ended.err
-    assert ended.out.splitlines()[-1].split()[:5] == ["1", "0.03", "0.2314794", "0.7685206", "dropped"]
+    assert ended.out.splitlines()[-1].split()[:5] == ["1", "0.03", "0.2314795", "0.7685205", "dropped"]
 
 
 def test_monitor_recovers_from_thousands_of_contrary_ratings(cli):

@@ -191,3 +191,27 @@ def test_small_chains_load_no_heavy_library():
         "ergatic.markov_chain(crew).mean_time_to('failed'); print({'numba', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("failing", [1e-3, 1e-40, 0])
+def test_derivatives_of_the_limit_are_exact(failing):
+    diagram = chain_diagram(UNIT, ["down", "cost"], {**RATES, "lambda": failing}, rewards={"cost": {"down": "-mu"}})
+    slopes, total = ergatic.sensitivity(diagram, analysis="steady"), (failing + 0.5) ** 2
+    found = [slopes["down"]["lambda"], slopes["down"]["mu"], slopes["cost"]["lambda"]]
+    assert_allclose(found, [0.5 / total, -failing / total, -0.25 / total], rtol=1e-13, atol=1e-70)
+
+
+def test_derivative_of_a_run():
+    slopes = ergatic.sensitivity(chain_diagram([UNIT[0]], ["up"], RATES), analysis="run", stop=700)
+    assert_allclose(slopes["up"]["lambda"], -700 * math.exp(-0.7), rtol=1e-7)
+
+
+def test_a_rate_that_dies_away_is_not_taken_for_negative():
+    blocks = {
+        "h": {"type": "TransferFunction", "numerator": [1, 0], "denominator": [1, 2, 1], "inputs": ["drive"]},
+        "drive": {"type": "Step", "time": 1, "after": "size"},
+    }
+    diagram = chain_diagram([("up", "down", "h")], ["up"], {"size": 2}, blocks, inputs=["h"])
+    assert_allclose(ergatic.simulate(diagram, stop=1e4)["up"][-1], math.exp(-2), rtol=1e-7)
+    with pytest.raises(ErgaticError, match="turns negative"):
+        ergatic.simulate(diagram, parameters={"size": -1e-9})
