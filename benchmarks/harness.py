@@ -164,6 +164,8 @@ def machine(packages: Iterable[str]) -> str:
 def publish(heading: str, tables: Iterable[Table], packages: Iterable[str] = ()) -> None:
     """Print the running script's tables as they come, and with --write put them on the page."""
     subject = Path(sys.argv[0]).stem
+    if hasattr(os, "getloadavg") and os.getloadavg()[0] > (os.cpu_count() or 1):
+        print("warning: the machine is busy, which flatters the tools whose calls are short.", file=sys.stderr)
     parts = [f"## {heading}", f"`python benchmarks/{subject}.py` on {machine(packages)}."]
     print(*parts, sep="\n\n", flush=True)
     for table in tables:
