@@ -127,7 +127,7 @@ class BayesMonitor(Block):
 
     def _evidence(self, count: Signal | float, sum_of_logs: Signal) -> Signal:
         """Return the log-likelihoods of some ratings, less what all hypotheses have in common."""
-        a = self.b * self.means / (1 - self.means)
+        a: Signal = self.b * self.means / (1 - self.means)
         return a * sum_of_logs + (call("lgamma", a + self.b) - call("lgamma", a)) * count
 
     def _live(self, system: System, priors: Signal, rating: Signal, trigger: Signal | None) -> Signal:

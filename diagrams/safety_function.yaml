@@ -35,7 +35,7 @@ blocks:
       - {period: T1, set: {hidden: 0, repair: repair + hidden}}
     groups: {failed: up < k}
   downtime: {type: Integrator, inputs: [channels.failed]}
-  mean: {type: Expression, expression: "if(t > 0, downtime / t, 0)", inputs: {downtime: downtime}}
+  mean: {type: Expression, expression: downtime / (t + 1e-30), inputs: {downtime: downtime}}    # 0, not 0 / 0, at t = 0
 
 outputs:
   PFD: channels.failed

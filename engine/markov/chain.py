@@ -185,7 +185,7 @@ class Chain:
             if self._time(time) == math.inf:
                 return self._constant("final probabilities").final.copy()
             if self.varies:
-                return self._simulated(None, time)
+                return np.atleast_1d(self._simulated(None, time))
             return self._process.at(as_typed(time))
 
     def steady_state(self, group: Group) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ergatic.engine import limits
 from ergatic.engine.markov.rates import SMALL, Indices
@@ -99,7 +100,7 @@ def _explore_large(first: Sequence[int], rules: Sequence[Rule], roots: list[Node
     return Graph(table[:found].copy(), *steps[:taken].T.copy())
 
 
-def _longer(rows: Indices, length: int) -> Indices:
+def _longer(rows: NDArray[np.int32], length: int) -> NDArray[np.int32]:
     longer = np.empty((length, rows.shape[1]), rows.dtype)
     longer[: len(rows)] = rows
     return longer

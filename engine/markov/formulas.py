@@ -123,7 +123,7 @@ class Formulas:
     """
 
     numbers: Numbers
-    parts: list[tuple[Node, Indices]] = field(default_factory=list)
+    parts: Sequence[tuple[Node, Indices]] = ()
     table: Indices = field(default_factory=lambda: np.empty((0, 0), int))
     rows: Indices | None = None
 

@@ -173,7 +173,9 @@ def _start(vocabulary: Vocabulary, states: ListedStates, initial: Any) -> Moves:
 
 
 def _moves(vocabulary: Vocabulary, states: ListedStates, data: Any, at: tuple[Any, ...]) -> Moves:
-    sources, targets, nodes = [], [], []
+    sources: list[int] = []
+    targets: list[int] = []
+    nodes: list[Node] = []
     for name, outcome in to_mapping(data, lambda outcome: outcome).items():
         with inside(name):
             source, shares = states.number(name), _shares(vocabulary, states, outcome)

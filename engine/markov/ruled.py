@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ergatic.engine.symbolic.node import ONE, Node, apply, constant, dependents,
 from ergatic.engine.symbolic.signal import Signal
 
 
-def state_name(variables: Sequence[str], values: Sequence[Any]) -> str:
+def state_name(variables: Sequence[str], values: Iterable[Any]) -> str:
     return ",".join(f"{name}={value}" for name, value in zip(variables, values, strict=True))
 
 

@@ -82,7 +82,7 @@ class _Iteration:
 
     @property
     def result(self) -> Numbers:
-        return self._pair[:, 0].copy()
+        return np.array(self._pair[:, 0])
 
     def is_brisk(self) -> bool:
         return self._distances[-1] < 0.3 * self._distances[0] or self._distances[-1] < _AGREEMENT

@@ -61,7 +61,7 @@ def discover(
                 entry += 1
             if not whole:
                 counts[0] = done
-                return rule
+                return int(rule)
             slot = _home(table, found, salts) & (len(slots) - 1)
             while slots[slot] >= 0:
                 known, differences = slots[slot], 0
