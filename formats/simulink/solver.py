@@ -10,7 +10,7 @@ from ergatic.formats.simulink.translation.signals import Rate, common_period
 
 _FIXED = {"ode1": "euler", "ode2": "heun", "ode3": "rk3", "ode4": "rk4", "FixedStepAuto": "rk3"}
 _FIXED |= {"FixedStepDiscrete": "rk3"}
-_FIXED_WITHOUT_MATCH = ("ode5", "ode8", "ode14x", "ode1be")
+_FIXED_WITHOUT_MATCH = ("ode5", "ode8", "ode14x", "ode1be", "odeN")
 _STEPS_IN_A_RUN = 50
 
 

@@ -38,14 +38,19 @@ def read_workspace(path: Path) -> dict[str, Any]:
     workspace = Workspace(Session(path.parent))
     try:
         if path.suffix.lower() == ".mat":
-            return dict(_plain_variables(read_mat(read_bytes(path)), workspace))
-        workspace.run(read_text(path), path.name)
+            workspace.values = read_mat(read_bytes(path))
+        else:
+            workspace.run(read_text(path), path.name)
     except ErgaticError as error:
         error.place = error.place or Place(str(path))
         raise
     if workspace.session.skipped:
         warn(skipped_text(workspace.session.skipped))
-    return dict(_plain_variables(workspace.values, workspace))
+    if not (variables := dict(_plain_variables(workspace))):
+        raise ErgaticError(
+            "the file sets no numeric variable. A script needs lines such as `m = 2;`.", Place(str(path))
+        )
+    return variables
 
 
 def skipped_text(statements: list[str]) -> str:
@@ -61,8 +66,8 @@ def _flattened(values: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[st
             yield f"{prefix}{name}", value
 
 
-def _plain_variables(values: Mapping[str, Any], workspace: Workspace) -> Iterator[tuple[str, Any]]:
-    flat = dict(_flattened(values))
+def _plain_variables(workspace: Workspace) -> Iterator[tuple[str, Any]]:
+    flat = dict(_flattened(workspace.values))
     for name, value in flat.items():
         if name.endswith(".Value") and f"{name[:-6]}.DataType" in flat:
             name = name.removesuffix(".Value")

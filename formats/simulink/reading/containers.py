@@ -27,9 +27,9 @@ def parse_model(data: bytes) -> Model:
         return _from_package(open_archive(data))
     if data.startswith(b"version https://git-lfs"):
         raise ErgaticError("this is a Git LFS pointer, not the model itself. Fetch the model with `git lfs pull`.")
-    if b"__MWOPC_PACKAGE_BEGIN__" in data[:4096]:
-        return _from_package(open_text_package(data))
     text = decode(data)
+    if "__MWOPC_PACKAGE_BEGIN__" in text[:4096]:
+        return _from_package(open_text_package(text.encode(errors="replace")))
     if not any(line.split("{")[0].strip() in _TOP_SECTIONS for line in text[:20_000].splitlines()):
         raise ErgaticError("this is not a Simulink model: it is neither an .slx archive nor the text of an .mdl file.")
     return _from_classic(parse_classic(text))

@@ -20,7 +20,7 @@ from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.reading.sections import Section, damaged
 
-_PART_START = re.compile(rb"^__MWOPC_PART_BEGIN__ ([^\r\n]*)\r?\n", re.MULTILINE)
+_PART_START = re.compile(rb"(?<=[\r\n])__MWOPC_PART_BEGIN__ ([^\r\n]*)")
 _ARCHIVE_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, RuntimeError)
 
 

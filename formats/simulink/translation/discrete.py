@@ -182,7 +182,7 @@ def integrator(node: Node) -> dict[Port, Wire]:
     is_old = "InitialConditionMode" in node.block.values
     sets_output = setting == "Output" or not (setting or is_old)
     is_plain = not (reset or isinstance(initial, Wire) or node.on("ShowStatePort") or mode == "Accumulation")
-    if is_plain and (method == "forward" or not sets_output or rate == TRIGGERED):
+    if is_plain and (method == "forward" or not (sets_output or rate == TRIGGERED)):
         settings = {"gain": gain, "method": method, "initial": initial, **limits, **node.timing()}
         y = state = node.add("DiscreteIntegrator", u, **settings)
     else:

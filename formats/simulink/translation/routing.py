@@ -127,6 +127,8 @@ def selected(node: Node, bus: Wire, path: str, part: str = "") -> Wire:
 def bus_selector(node: Node) -> Wire | list[Wire]:
     bus, paths = node.input(), node.text("OutputSignals").split(",")
     as_bus = node.on("OutputAsBus") or node.on("MuxedOutput")
+    if 1 not in node.sources and not as_bus:
+        return [bus] * len(paths)
     lone = len(paths) == 1 and not as_bus
     wires = [selected(node, bus, path, "" if lone else node.free_part(path.strip())) for path in paths]
     return joined(node, wires) if as_bus else wires

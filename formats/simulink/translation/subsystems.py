@@ -52,8 +52,10 @@ def inport(node: Node) -> Wire:
     node.add("Input", part=part)
     wire = replace(outer, node=node, part=part, port="", start=None)
     wire = selected(node, wire, element) if element else wire
-    rate = node.imposed_rate()
-    return replace(wire, rate=rate) if rate == TRIGGERED else node.held(wire, rate or FREE)
+    # An action runs at the rate of the block that chooses it.
+    actions = [node.read(control, "condition").rate for control in system.controls if control.type == "ActionPort"]
+    rate = node.imposed_rate() or next(iter(actions), FREE)
+    return replace(wire, rate=rate) if rate == TRIGGERED else node.held(wire, rate)
 
 
 def _model_input(node: Node, number: int) -> Wire:

@@ -164,6 +164,12 @@ def test_a_parameter_script_keeps_its_formulas(tmp_path):
     assert read_workspace(tmp_path / "p.m") == {"m": 2, "k": "3*m", "p.d": "k/2", "gain": 4, "v": [[1], ["m"]]}
 
 
+def test_a_parameter_script_that_sets_nothing_is_refused(tmp_path):
+    (tmp_path / "p.m").write_text("% k = 1;")
+    with pytest.raises(ErgaticError, match="sets no numeric variable"):
+        read_workspace(tmp_path / "p.m")
+
+
 def test_a_parameter_script_names_what_it_skips(tmp_path):
     (tmp_path / "p.m").write_text("a = 1;\nsim('model')\nb = a; b = c2d(a);")
     with pytest.warns(ErgaticWarning, match=r"(?s)line 2: `sim\('model'\)`.*c2d"):

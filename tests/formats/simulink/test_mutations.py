@@ -13,6 +13,7 @@ from simulink_files import FORMS, archive, block, function, link, model_bytes, o
 
 import ergatic
 from ergatic.formats.simulink import read_workspace
+from ergatic.formats.simulink.reading.defaults import class_defaults
 from ergatic.formats.simulink.translation.table import TABLE
 
 SCRIPT = "k = 2; p.m = [1 -2; 3 4]';\nif k > 1, v = p.m(:, end)./k; else v = 0:0.5:1; end\nfor j = 1:2, k = k + j; end"
@@ -84,8 +85,6 @@ def test_a_mutated_model(tmp_path, form):
 
 
 def test_every_block_type_with_odd_parameters(tmp_path):
-    from ergatic.formats.simulink.reading.defaults import class_defaults
-
     chance, taken = random.Random(1), 0
     for kind in sorted(TABLE) * 2:
         names = sorted(class_defaults(kind)) or ["SampleTime"]

@@ -1,6 +1,7 @@
 import base64
 import io
 import json
+import struct
 
 import numpy as np
 import pytest
@@ -88,6 +89,13 @@ def test_names_in_the_files_encoding(tmp_path, label, codec, name, ending):
     assert list(load(tmp_path / "m.mdl").blocks) == [name]
 
 
+@pytest.mark.parametrize(("codec", "ending"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_text_package_saved_by_an_editor(tmp_path, codec, ending):
+    text = model_bytes([block("Constant", "λ"), out("λ")], "text package").decode()
+    (tmp_path / "m.mdl").write_bytes(text.replace("\n", ending).encode(codec))
+    assert list(load(tmp_path / "m.mdl").blocks) == ["λ"]
+
+
 def test_the_oldest_text_has_bare_words_branches_and_numbered_mask_entries(tmp_path):
     (tmp_path / "old.mdl").write_text(
         "Model {\n Version 2.20\n Solver ode1\n FixedStep 0.5\n System {\n"
@@ -150,6 +158,58 @@ def test_a_binary_model_workspace_in_each_of_its_homes(tmp_path):
     for data in files:
         (tmp_path / "m.slx").write_bytes(data)
         assert value(tmp_path / "m.slx") == 12
+
+
+def element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def matrix(class_number, *parts):
+    return element(14, element(6, struct.pack("<II", class_number, 0)) + b"".join(parts))
+
+
+def array(class_number, length, *parts):
+    return matrix(class_number, element(5, struct.pack("<2i", length, 1)), element(1, b""), *parts)
+
+
+def record(name, member):
+    return array(2, 1, element(5, struct.pack("<i", 8)), element(1, name.ljust(8, b"\0")), member)
+
+
+def handle(class_name, content):
+    return matrix(17, element(1, b""), element(1, b"MCOS"), element(1, class_name), content)
+
+
+def test_a_simulink_parameter_in_the_model_workspace(tmp_path):
+    header, names = b"\0\1IM\0\0\0\0", b"Value\0\0\0"
+    objects, properties = [0] * 6 + [0, 0, 0, 0, 1, 0], [0, 0, 1, 1, 1, 0]
+    index = (
+        struct.pack("<10I", 4, 1, 48, 48, 48, 96, 120, 120, 0, 0) + names + struct.pack("<18I", *objects, *properties)
+    )
+    cells = [array(9, len(index), element(2, index)), element(14, b""), array(6, 1, element(9, struct.pack("<d", 6)))]
+    table = header + record(b"MCOS", handle(b"FileWrapper__", array(1, 4, *cells, array(1, 1, element(14, b"")))))
+    reference = array(13, 6, element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1)))
+    stream = header + record(b"k", handle(b"Simulink.Parameter", reference)) + array(9, len(table), element(2, table))
+    (tmp_path / "m.slx").write_bytes(archive(package_parts(GAIN) | {"simulink/modelWorkspace.mxarray": stream}))
+    assert value(tmp_path / "m.slx") == 12
+
+
+def test_a_signal_builder_plays_its_stored_signal(tmp_path):
+    inner = [block("FromWorkspace", "FromWs", VariableName="tuvar", SigBuilderData="bdmxdata:Tag0"), out("FromWs")]
+    blocks = [subsystem("builder", inner, MaskType="Sigbuilder block"), out("builder")]
+    stored = mat_bytes({"Tag0": {"channels": {"xData": [0.0, 4, 4, 10], "yData": [0.0, 2, 5, 5]}}})
+    (tmp_path / "m.slx").write_bytes(archive(package_parts(blocks) | {"simulink/bdmxdata.mat": stored}))
+    assert list(ergatic.simulate(load(tmp_path / "m.slx"), times=[1, 4, 10])["y"]) == [0.5, 5, 5]
+
+
+def test_a_masks_popups_and_check_boxes_are_not_expressions(tmp_path):
+    mask = {
+        "MaskVariables": "choice=@1;flag=@2;word=&3;",
+        "MaskStyleString": "popup(one|two (b)|three),checkbox,edit",
+        "MaskValueString": "three|on|fast",
+        "MaskInitialization": "k = 10*choice + flag + 100*strcmp(word, 'fast');",
+    }
+    assert value(write(tmp_path, [subsystem("s", GAIN, **mask), out("s")], "classic")) == 262
 
 
 ENTITIES = '<!DOCTYPE a [<!ENTITY x "xx"><!ENTITY y "&x;&x;">]><ModelInformation>&y;</ModelInformation>'

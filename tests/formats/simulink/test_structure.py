@@ -75,6 +75,11 @@ def test_if_actions_and_a_merge(tmp_path):
     assert run(tmp_path, blocks, T)["y"] == pytest.approx(T * 10.0 ** np.array([2, 4, 4, 3, 2, 1, 1]))
 
 
+def test_an_action_runs_at_the_rate_of_its_if(tmp_path):
+    blocks = [CLOCK, block("If", "if", "t", SampleTime=1), action("a", 10, "if"), out("a")]
+    assert run(tmp_path, blocks, T)["y"] == pytest.approx(10 * np.floor(T))
+
+
 def test_a_merge_holds_while_no_case_runs(tmp_path):
     blocks = [
         CLOCK,
