@@ -10,7 +10,6 @@ import typer
 
 from ergatic.cli.destinations import Destinations, with_time
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs, option, usage_of
-from ergatic.cli.settling import BAND, Settling, settling
 from ergatic.cli.terminal import complain, note, progress_bar, say, say_json, say_table, table_text
 from ergatic.cli.values import NO_OUTPUTS
 from ergatic.engine.analyses.results import Result, flat_columns
@@ -21,6 +20,7 @@ from ergatic.engine.model.binding import bind
 from ergatic.formats.parameters import parse_value
 from ergatic.views.curves import flat_values
 from ergatic.views.plots import plot
+from ergatic.views.settling import BAND, Settling, settling
 from ergatic.views.text import counted, number
 
 # One fewer than the default tolerance gives.
@@ -49,7 +49,7 @@ def run(
 ) -> None:
     """Simulate, and print a summary.
 
-    A run that settles is told with its final values, and the time from which the outputs stay within 1 % of them.
+    If the run settles, the summary has the final values and the time from which the outputs stay within 1 % of them.
     """
     settings, rows = simulating.keywords(), _listed_times(times, live)
     loaded = source.load()
@@ -72,21 +72,18 @@ def run(
         raise
     result, settled = narrowed(result, outputs), None
     is_seen = destinations.wants_figure or not (destinations.takes_standard_output or rows)
-    if final is not False and is_seen:
+    # In a live window, the user may have moved a parameter.
+    if final is not False and is_seen and not result.parameters:
         try:
             settled = settling(binding, result, insist=bool(final))
         except KeyboardInterrupt:
             note("The final values were not waited for.")
-    limits = settled and settled.final
-    destinations.deliver(with_time(result, outputs), lambda: plot(result, log=log, final=limits))
-    if destinations.takes_standard_output:
-        return
-    if rows is not None:
-        _print_rows(result, as_json)
-    elif as_json:
-        say_json(_summary(result, settled))
-    else:
-        _print_summary(result, settled)
+    try:
+        if not destinations.takes_standard_output:
+            _print(result, settled, rows is not None, as_json)
+    finally:  # a closed pipe must not cost the files
+        limits = None if settled is None else settled.final
+        destinations.deliver(with_time(result, outputs), lambda: plot(result, log=log, final=limits))
 
 
 def _listed_times(text: str | None, live: bool) -> list[float] | None:
@@ -107,7 +104,7 @@ def rescue(result: Result | None, outputs: list[str], destinations: Destinations
     if result is None or not len(result.time):
         return
     result = narrowed(result, outputs)
-    note(f"The run came as far as t = {_moment(result, result.time[-1], 10)}, with these outputs:")
+    note(f"The outputs in the last row, at t = {_moment(result, result.time[-1], 10)}:")
     note(table_text(flat_values(_last(result)).items(), digits=RUN_DIGITS))
     with suppress(BrokenPipeError):
         try:
@@ -124,12 +121,14 @@ def _moment(result: Result, time: float, digits: int = RUN_DIGITS) -> str:
     return f"{number(time, digits)} {result.settings.time_unit}".rstrip()
 
 
-def _print_rows(result: Result, as_json: bool) -> None:
+def _print(result: Result, settled: Settling | None, as_rows: bool, as_json: bool) -> None:
     if as_json:
-        say_json({"time": result.time, "outputs": result})
-    else:
+        say_json({"time": result.time, "outputs": result} if as_rows else _summary(result, settled))
+    elif as_rows:
         columns = flat_columns(with_time(result, result))
         say_table(zip(*columns.values(), strict=True), list(columns), RUN_DIGITS)
+    else:
+        _print_summary(result, settled)
 
 
 def _summary(result: Result, settled: Settling | None) -> Mapping[str, Any]:
