@@ -102,6 +102,8 @@ class Simulation:
     @property
     def outputs(self) -> Values:
         """All outputs at the present time."""
+        if not self._shown:  # the last run was cut short
+            self._go(self._time)
         return Values(self._binding.model.split(self._run.shown))
 
     def __getitem__(self, name: str) -> Any:
@@ -240,7 +242,8 @@ class Simulation:
         run.interrupt = 1
         self._call(run.address)
         delays = run.delay_times.copy()
-        model.assign(run.memory, new.overrides)
+        parameters = list(model.draft.parameter_slots)
+        run.memory[parameters] = new.memory[parameters]
         self._binding = new
         if model is not old:
             self._load(model)
