@@ -18,10 +18,10 @@ _BUFFERED_VALUES = 8192
 
 
 def kernel_roots(model: Model) -> list[Sequence[Node]]:
-    """Return what each kernel computes, in the order of their numbers. The Jacobian comes only when needed."""
+    """Return what each kernel computes, in the order of their numbers. Those of a method come when needed."""
     guards = [*(guard.margin for guard in model.guards), *(guard.noise for guard in model.guards)]
     loops = [equations for pair in zip(model.flow_loops, model.jump_loops, strict=True) for equations in pair]
-    return [model.derivatives, model.outputs, model.probes, guards, model.jump, [], *loops]
+    return [model.derivatives, model.outputs, model.probes, guards, model.jump, [], [], *loops]
 
 
 def _blank_run(model: Model) -> Run:
@@ -37,17 +37,18 @@ def _blank_run(model: Model) -> Run:
     run.any_chatter_until = run.last_row = -math.inf
     sizes = [len(loop.guesses) for loop in model.loops]
     run.allocate(
-        **dict.fromkeys(("slope", "x_new", "slope_new", "trial"), n),
+        **dict.fromkeys(("x_new", "slope_new", "trial"), n),
         **dict.fromkeys(("delay_times", "delay_initials", "delay_peaks", "delay_before"), delays),
         **dict.fromkeys(("delay_cursors", "epoch_ends"), delays),
         **dict.fromkeys(("quick_switches", "brisk_switches"), guards),
         **dict.fromkeys(("last_switch", "chatter_until"), [-math.inf] * guards),
         kernels=len(kernel_roots(model)),
         memory=run.memory_size,
+        slope=n + 1,  # right behind the states
         memory_before=run.memory_size,
         scratch=max(len(model.jump), len(model.probes)),
         state_atol=[draft.tolerances.get(state, math.inf) for state in model.states],
-        stages=8 * n,
+        stages=9 * n,
         dense=3 * n,
         jump_targets=[model.index(leaf) for leaf in (*model.resets, *model.updates, *model.settled)],
         follower_slots=[leaf.value for leaf in draft.followers],

@@ -14,6 +14,7 @@ from ergatic.engine.analyses.drivers import Stretches, advance_drivers, start_dr
 from ergatic.engine.analyses.preparation import grow_history, kernel_roots, new_run, set_delays
 from ergatic.engine.analyses.results import Result, Values
 from ergatic.engine.analyses.sparsity import Jacobian
+from ergatic.engine.analyses.stages import fused_stages
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.limits import RECORDED_VALUES, SAMPLE_HITS
@@ -36,6 +37,12 @@ def machine_code(model: Model) -> Any:
 
     with collection_paused():
         return Kernels(kernel_roots(model))
+
+
+def _fused_code(model: Model, method: int) -> Any:
+    from ergatic.engine.native.kernels import Kernels
+
+    return Kernels([roots]) if (roots := fused_stages(model, method)) else None
 
 
 def _periods(model: Model) -> Program:
@@ -213,8 +220,12 @@ class Simulation:
 
     def _load(self, model: Model) -> None:
         code = model.derived(machine_code)
-        self._run.kernels[:], self._run.jacobian_count = code.addresses, -1
-        self._run.steps_per_call = max(_WORK_PER_CALL // (code.size + 100), 1)
+        run = self._run
+        run.kernels[:], run.jacobian_count = code.addresses, -1
+        if self._binding.settings.solver != "stiff":
+            fused = model.derived(_fused_code, run.method if run.fixed_step else codes.DOPRI5)
+            run.has_fused_stages, run.kernels[codes.STAGES] = (0, 0) if fused is None else (1, fused.addresses[0])
+        run.steps_per_call = max(_WORK_PER_CALL // (code.size + 100), 1)
         self._may_warn = any(alarm.kind == "caution" for alarm in model.draft.alarms)
 
     def _plan(self, end: float) -> None:

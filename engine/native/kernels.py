@@ -13,7 +13,7 @@ from ergatic.engine.symbolic.operations import LIBRARY, MIX_INCREMENT, MIX_ROUND
 _NODES_IN_A_PART = 400
 _MOST_OPTIMISED_NODES = 3000
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "muladd": "fmuladd"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
 
 
@@ -123,8 +123,8 @@ class Writer:
             return self.emit(f"{_ARITHMETIC[op]} {kind} {args[0]}, {args[1]}")
         if op in _INTRINSICS:
             name = f"llvm.{_INTRINSICS[op]}.{'' if self.lanes == 1 else f'v{self.lanes}'}f64"
-            self.declarations[name] = f"declare {kind} @{name}({kind})"
-            return self.emit(f"call {kind} @{name}({kind} {args[0]})")
+            self.declarations[name] = f"declare {kind} @{name}({', '.join([kind] * len(args))})"
+            return self.emit(f"call {kind} @{name}({', '.join(f'{kind} {arg}' for arg in args)})")
         if op in _COMPARISONS:
             return self._truth(self._test(_COMPARISONS[op], *args), self._test("uno", *args))
         match op:

@@ -106,9 +106,10 @@ def _pause_within_step(run: Run) -> int:
 
 @native
 def _leave_step(run: Run) -> None:
-    interpolate(run, run.t_end, run.trial)
-    copy(run.trial, run.x, run.state_count)
-    copy(run.slope_new, run.slope, run.state_count)
+    if run.t_end < run.t_step:
+        interpolate(run, run.t_end, run.x_new)
+    for i in range(run.state_count):
+        run.x[i], run.slope[i] = run.x_new[i], run.slope_new[i]
     run.t = run.t_step = run.t_end
     run.phase = AT_EVENT if run.ends_in_event else SETTLED
     if run.delay_count:

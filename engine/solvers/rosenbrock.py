@@ -6,7 +6,7 @@ import math
 
 from ergatic.engine.native.struct import Floats, native, native_apart, shifted
 from ergatic.engine.solvers.evaluation import evaluate, evaluate_within
-from ergatic.engine.solvers.explicit import error_norm
+from ergatic.engine.solvers.explicit import error_share
 from ergatic.engine.solvers.run import FLOW, JACOBIAN, Run
 from ergatic.engine.solvers.tableaus import RODAS_A, RODAS_C, RODAS_DENSE, RODAS_GAMMA, RODAS_NODES, RODAS_TIME
 from ergatic.engine.solvers.vectors import copy
@@ -42,12 +42,23 @@ def rosenbrock(run: Run) -> float:
             for j in range(8):
                 term += RODAS_DENSE[power, j] * k[j * n + i]
             run.dense[power * n + i] = term
-    error = error_norm(run, shifted(k, 7 * n))
+    error = _error_norm(run, shifted(k, 7 * n))
     if not error <= 1:
         return error
     evaluate(run, FLOW, run.t_step, run.x_new, run.slope_new)
     between = _interpolation_error(run, h)
     return error if between <= error else between
+
+
+@native
+def _error_norm(run: Run, errors: Floats) -> float:
+    norm = poison = 0.0
+    for i in range(run.state_count):
+        share = error_share(run, i, errors[i], run.x_new[i])
+        poison += 0 * (errors[i] + run.x_new[i])
+        if share > norm:
+            norm, run.culprit = share, i
+    return norm + poison
 
 
 @native
@@ -61,7 +72,7 @@ def _interpolation_error(run: Run, h: float) -> float:
         defect[i] -= (run.x_new[i] - run.x[i] + (1 - 2 * share) * bend + share * (1 - share) * turn) / h
         defect[i] += 0 * run.slope_new[i]
     _solve(run, defect)
-    return error_norm(run, defect)
+    return _error_norm(run, defect)
 
 
 @native

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ergatic.engine.native.struct import Floats, Ints, Struct
 
 # Kernels. After these come two for each nonlinear loop: between events, and at one.
-FLOW, OUTPUTS, PROBES, GUARDS, JUMP, JACOBIAN, LOOPS = range(7)
+FLOW, OUTPUTS, PROBES, GUARDS, JUMP, JACOBIAN, STAGES, LOOPS = range(8)
 
 # Methods. The fixed-step ones are numbered by their stages.
 DOPRI5, EULER, HEUN, RK3, RK4, STIFF = range(6)
@@ -27,7 +27,7 @@ class Run(Struct):
     # The model
     kernels: Ints
     memory: Floats
-    x: Floats  # the continuous states at `t`: the tail of memory
+    x: Floats  # the continuous states at `t`: the tail of memory, followed by `slope` and one more time
     state_count: int
     memory_size: int
     scratch: Floats
@@ -61,7 +61,8 @@ class Run(Struct):
     x_new: Floats
     slope_new: Floats
     trial: Floats
-    stages: Floats
+    stages: Floats  # nine rows: the slopes, then the last two points if one kernel fills them all
+    has_fused_stages: int
     dense: Floats
     creeps: int
     culprit: int  # the state, output or variable that a failure is about

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ergatic.engine.native.struct import native, native_apart
+from ergatic.engine.native.struct import native, native_apart, native_inline
 from ergatic.engine.solvers.evaluation import evaluate, evaluate_within
 from ergatic.engine.solvers.explicit import dormand_prince, fixed_step
 from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo
@@ -16,7 +16,7 @@ from ergatic.engine.solvers.timing import SLACK, as_decimal, hair_after
 from ergatic.engine.solvers.vectors import first_not_finite
 
 # Gustafsson's PI control: the step grows by 0.9 * last_error^MEMORY / error^GAIN. A float's bits are nearly its
-# logarithm, which is close enough for that and takes a third off the time of a small model's step.
+# logarithm, which is close enough for that and shortens a small model's step by a fifth.
 GAIN, MEMORY, LEAST_ERROR = 0.17, 0.04, 1e-9
 ONE_BITS, SAFETY_BITS = (float(np.float64(number).view(np.int64)) for number in (1.0, 0.9))
 _MOST_CREEPS = 20
@@ -110,7 +110,7 @@ def _choose_method(run: Run) -> None:
         run.switch_patience += run.switch_patience // 4
 
 
-@native
+@native_inline
 def _attempt(run: Run) -> float:
     """Return the error norm of a step to `t_step`, counting what it adds to the delays' history."""
     return _attempt_with_delays(run) if run.delay_count else _integrate(run)
@@ -141,7 +141,7 @@ def _guess_history(run: Run) -> None:
     guess_piece(run, run.scratch)
 
 
-@native
+@native_inline
 def _integrate(run: Run) -> float:
     if run.method == DOPRI5:
         return dormand_prince(run)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ergatic.engine.analyses.stages import Stages, stages, weighted
 from ergatic.engine.model.model import Model
 from ergatic.engine.solvers.stepping import GAIN, LEAST_ERROR, MEMORY, ONE_BITS, SAFETY_BITS
-from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR, EXPLICIT, EXPLICIT_NODES
+from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR
 from ergatic.engine.solvers.timing import SLACK
 from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, fold, select, substitute
 
@@ -56,19 +57,9 @@ def begin(model: Model, control: Control, method: int) -> Lane:
     return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, at(model, model.derivatives, control.start, x))
 
 
-def _stages(model: Model, method: int, lane: Lane, end: Node) -> tuple[list[Sequence[Node]], list[Sequence[Node]]]:
-    """Return each stage's point and slope; the last is the step's end."""
-    h, points, slopes = end - lane.t, [lane.x], [lane.slope]
-    for stage in range(1, (method or 6) + 1):
-        node = float(EXPLICIT_NODES[method, stage])
-        points.append([x + h * change for x, change in zip(lane.x, _mix(EXPLICIT[method, stage], slopes), strict=True)])
-        slopes.append(at(model, model.derivatives, end if node == 1 else lane.t + node * h, points[-1]))
-    return points, slopes
-
-
-def _mix(weights: Sequence[float], slopes: Sequence[Sequence[Node]]) -> list[Node]:
-    terms = [[float(weight) * k for k in slope] for weight, slope in zip(weights, slopes, strict=False)]
-    return [sum(column, ZERO) for column in zip(*terms, strict=True)]
+def _stages(model: Model, method: int, lane: Lane, end: Node) -> Stages:
+    flow = at(model, model.derivatives, TIME, model.states)
+    return stages(flow, model.states, method, (lane.t, end), Stages([lane.x], [lane.slope]))
 
 
 def _kept(taken: Node, new: Sequence[Node], old: Sequence[Node]) -> list[Node]:
@@ -91,7 +82,8 @@ def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     h = end - lane.t
     points, slopes = _stages(model, 0, lane, end)
     shares = []
-    for state, x, new, error in zip(model.states, lane.x, points[6], _mix(DORMAND_PRINCE_ERROR, slopes), strict=True):
+    for state, x, new, *k in zip(model.states, lane.x, points[6], *slopes, strict=True):
+        error = weighted(DORMAND_PRINCE_ERROR.tolist(), k)
         own = model.draft.tolerances.get(state)
         floor = control.atol if own is None else apply("min", control.atol, own)
         shares.append(apply("abs", error) / (floor + control.rtol * apply("max", apply("abs", x), apply("abs", new))))

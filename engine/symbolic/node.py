@@ -95,6 +95,8 @@ def _simplified(op: str, args: tuple[Node, ...], value: Any) -> Node | None:
             return first
         case "mul" if first.is_number(1):
             return last
+        case "muladd" if last.is_number(0) or first.is_number(0) or args[1].is_number(0):
+            return first * args[1] + last
         case "pow" if last.is_number(2):
             return Node("mul", (first, first))
         case "pow" if last.is_number(3):

@@ -62,6 +62,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
+    "muladd": lambda a, b, c: a * b + c,  # rounded once where the CPU can
     "div": np.divide,
     "neg": operator.neg,
     "sqrt": np.sqrt,
