@@ -122,11 +122,15 @@ class Backlash(Block):
     def equations(self, system: System, u: Signal) -> Signal:
         system.require(self.width >= 0, "the width must not be negative, but is {}.", self.width, at="width")
         position = system.before(self.initial, like=u + self.width)
-        y = call("min", call("max", u - self.width / 2, position), u + self.width / 2)  # at a tie, both stay put
+        behind, ahead = u - self.width / 2, u + self.width / 2
+        y = limit(position, behind, ahead)
+        system.reset(position, 1.0, call("clip", position, behind, ahead))
+        if system.draft.locate_events:
+            # Each turn of the input is an event, which notes where the gear lets go. Until the next, one flank drags.
+            rising = system.held(0.0, like=y)
+            system.reset(rising, 1.0, system.rate(u) > 0)
+            y = call("min", where(rising, math.inf, ahead), call("max", position, where(rising, behind, -math.inf)))
         system.follow(position, y)
-        system.reset(position, 1.0, y)
-        # Each turn of the input is an event, so that the position is noted where the gear lets go.
-        system.reset(system.held(0.0, like=u), 1.0, system.rate(u) > 0)
         return y
 
 

@@ -15,6 +15,8 @@ from ergatic.engine.solvers.run import EVENT_ENDLESS, EVENT_FAILED, OUTPUT_FAILE
 from ergatic.engine.symbolic.node import Node
 from ergatic.engine.symbolic.program import Array, Program
 
+# A state that never exceeds so many times its absolute tolerance may have no correct digits.
+DROWNING = 1e4
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "^"}
 
 
@@ -115,4 +117,19 @@ def doubts(run: Run, model: Model) -> dict[Any, str]:
             f"pile up. While that lasts it switches at most once in {run.dwell:.3g}, so the result is less accurate."
         )
         messages.setdefault(site.label, str(site.error(message)))
+    if run.unstable_since < math.inf:
+        site = model.states[run.unstable_state].owner
+        message = (
+            f"{site.label} runs away near t = {run.unstable_since:.6g}, as if the fixed step were too long for it."
+        )
+        messages["unstable"] = str(site.error(f"{message} Shorten the step, or use the solver 'auto'."))
     return messages
+
+
+def drowned(run: Run, model: Model) -> dict[Any, str]:
+    """Return a warning about states that have stayed so small that the absolute tolerance let them go astray."""
+    for index in np.flatnonzero((run.error_sums > 1e-3 * run.peaks) & (run.peaks < DROWNING * run.state_atol)):
+        site = model.states[index].owner
+        message = f"{site.label} has stayed below {run.peaks[index]:.1g}, too near atol for its digits to be trusted."
+        return {"drowned": str(site.error(f"{message} If they matter, set a smaller atol."))}
+    return {}

@@ -33,11 +33,12 @@ def _blank_run(model: Model) -> Run:
     run.delay_count = delays = len(draft.delays)
     run.history_capacity, run.jacobian_count, run.switch_patience = 16, -1, 15
     run.row_capacity = max(_BUFFERED_VALUES // (1 + run.output_count), 8)
-    run.pause_at, run.time_before = math.inf, math.nan
+    run.pause_at = run.unstable_since = math.inf
+    run.time_before = math.nan
     run.any_chatter_until = run.last_row = -math.inf
     sizes = [len(loop.guesses) for loop in model.loops]
     run.allocate(
-        **dict.fromkeys(("x_new", "slope_new", "trial"), n),
+        **dict.fromkeys(("x_new", "slope_new", "trial", "errors", "error_sums", "peaks"), n),
         **dict.fromkeys(("delay_times", "delay_initials", "delay_peaks", "delay_before"), delays),
         **dict.fromkeys(("delay_cursors", "epoch_ends"), delays),
         **dict.fromkeys(("quick_switches", "brisk_switches"), guards),
@@ -53,6 +54,7 @@ def _blank_run(model: Model) -> Run:
         jump_targets=[model.index(leaf) for leaf in (*model.resets, *model.updates, *model.settled)],
         follower_slots=[leaf.value for leaf in draft.followers],
         margins=2 * guards * crossings.SAMPLE_ROWS,
+        guard_restarts=[guard.restarts for guard in model.guards],
         chatter_began=[math.inf] * guards,
         loop_slots=[loop.guesses[0].value for loop in model.loops],
         loop_sizes=sizes,
@@ -86,7 +88,11 @@ def new_run(binding: Binding) -> Run:
     run.t = run.t_step = run.target = run.start = run.history[0] = settings.start
     set_delays(run, binding.model)
     run.rtol, run.atol = settings.rtol, settings.atol
-    np.minimum(run.state_atol, settings.atol, out=run.state_atol)
+    # A state that starts tiny is in small units, and must not drown in the absolute tolerance; unless it is a
+    # rounded zero, such as cos(pi / 2) beside a 1.
+    sizes = np.abs(run.x)
+    own = np.where(sizes > 1e-15 * sizes.max(initial=1e-250), settings.rtol * sizes, settings.atol)
+    np.minimum(run.state_atol, np.minimum(own, settings.atol), out=run.state_atol)
     if settings.solver in FIXED_STEP:
         run.method, run.fixed_step = 1 + FIXED_STEP.index(settings.solver), settings.step
     else:

@@ -165,6 +165,8 @@ class Simulation:
         """Return the rows so far."""
         run, binding = self._run, self._binding
         table = self._table()
+        if not binding.model.draft.differentiable:  # a derivative that should be 0 is rightly noise
+            self._warn(faults.drowned(run, binding.model))
         return Result(
             time=table[:, 0],
             outputs=binding.model.split(table[:, 1:]),
@@ -236,7 +238,7 @@ class Simulation:
         periods += [(settings.max_step, "the max_step")] if settings.max_step else []
         if model.draft.periods:
             labels = (f"{site.label}: the period" for _, site in model.draft.periods)
-            periods += zip(model.derived(_periods)(run.memory), labels, strict=True)
+            periods += zip(model.derived(_periods)(run.memory).tolist(), labels, strict=True)
         for period, what in periods:
             subject = f"{what} of {period:g}, in a run of {span:g}"
             SAMPLE_HITS.check(span / period, f"{subject},")
@@ -288,7 +290,8 @@ class Simulation:
             raise
         self._time, self._shown = run.t if self._stopped else target, True
         if self._may_warn or run.new_warnings:
-            self._warn()
+            run.new_warnings = 0
+            self._warn(faults.doubts(run, self._binding.model))
 
     def _serve(self, status: int) -> None:
         """Do what the loop cannot do for itself."""
@@ -322,9 +325,7 @@ class Simulation:
             return values
         return max(values, values * min(duration, run.target - run.start) / (run.t - run.start) / 100)
 
-    def _warn(self) -> None:
-        self._run.new_warnings = 0
-        doubts = faults.doubts(self._run, self._binding.model)
+    def _warn(self, doubts: dict[Any, str]) -> None:
         known, self._warnings = self._warnings, doubts | dict(self._warnings)
         for cause in doubts:
             if cause not in known:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ergatic.engine.model.draft import Draft, Site
-from ergatic.engine.symbolic.derivatives import STEPWISE, magnitudes
-from ergatic.engine.symbolic.node import ONE, VARYING, ZERO, Node, apply, rewrite, select, walk
+from ergatic.engine.symbolic.derivatives import STEPWISE, directional, magnitudes
+from ergatic.engine.symbolic.node import ONE, TIME, VARYING, ZERO, Node, apply, dependents, rewrite, select, walk
 
 _ROUNDING = 2.0**-48
 _KINKS = frozenset({"abs", "min", "max"})
 _SWITCHES = _KINKS | {"lt", "le", "eq", "select", "floor", "search"}
 # A frozen abs, min or max runs on past its kink, where these may have no value.
 _FRAGILE = frozenset({"sqrt", "log", "log10", "log1p", "pow", "asin", "acos"})
+# Beyond these arguments, a function or its reciprocal is constant to within rounding.
+_FLAT = {"exp": (-36.0,), "tanh": (-18.0, 18.0), "cosh": (-18.0, 18.0)}
 
 
 class Guard(NamedTuple):
@@ -28,6 +30,7 @@ class Guard(NamedTuple):
     margin: Node
     noise: Node
     is_kink: bool
+    restarts: bool  # whether the steps after it begin small
     site: Site
 
 
@@ -36,6 +39,7 @@ class _Boundary(NamedTuple):
     distance: Node
     strict: Node | None  # whether the boundary itself is outside; None at a kink, where both sides agree
     site: Site
+    restarts: bool = False
 
 
 class Modes:
@@ -50,12 +54,15 @@ class Modes:
     def between_events(self, roots: Sequence[Node], freeze: bool) -> list[Node]:
         """Return the roots with their latches read from memory and, if asked, their switches frozen."""
         everything = walk(roots)
-        if not any(node.op == "latch" or (freeze and node.op in _SWITCHES) for node in everything):
+        if not any(
+            node.op == "latch" or (freeze and (node.op in _SWITCHES or node.op in _FLAT)) for node in everything
+        ):
             return list(roots)
         unlatched = {node for node in everything if node.op != "latch"}
         order = walk(roots, unlatched)
         fragile = set(walk([node.args[0] for node in order if node.op in _FRAGILE], unlatched))
         moving: set[Node] = set()
+        bumps = self._bumps(order) if freeze else set()
 
         def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
             if node.op == "latch":
@@ -65,6 +72,8 @@ class Modes:
             passed_on = node.args[1:] if node.op == "select" else () if node.op in STEPWISE else node.args
             if node.op in VARYING or not moving.isdisjoint(passed_on):
                 moving.add(node)
+            if node in bumps:
+                self._watch_bump(node, args[0])
             deciding = node.args[:1] if node.op == "select" else node.args
             if not freeze or node.op not in _SWITCHES or moving.isdisjoint(deciding):
                 return None
@@ -77,7 +86,7 @@ class Modes:
     def guards(self) -> list[Guard]:
         guards = []
         sizes = magnitudes([boundary.distance for boundary in self._boundaries])
-        for (mode, distance, strict, site), size in zip(self._boundaries, sizes, strict=True):
+        for (mode, distance, strict, site, restarts), size in zip(self._boundaries, sizes, strict=True):
             noise = _ROUNDING * size
             if strict is None:
                 margin = distance + noise
@@ -85,8 +94,25 @@ class Modes:
                 margin = distance - strict * apply("eq", distance, 0.0) * sys.float_info.min
             # Turning NaN is an event, so that a frozen mode cannot hide it.
             margin = select(apply("isnan", distance), apply("isnan", mode) - 1, margin)
-            guards.append(Guard(margin, noise, strict is None, site))
+            guards.append(Guard(margin, noise, strict is None, restarts, site))
         return guards
+
+    def _bumps(self, order: Sequence[Node]) -> set[Node]:
+        """Return the functions of time alone that can be flat for long, and then rise and fall within one step."""
+        candidates = [node for node in order if node.op in _FLAT]
+        if not candidates:
+            return set()
+        driven = {site.label for _, site in self.draft.drivers}
+        timed = dependents(order, lambda node: node is TIME) - dependents(order, lambda n: n.op in ("state", "feed"))
+        candidates = [node for node in candidates if node in timed and node.owner.label not in driven]
+        rates = directional([node.args[0] for node in candidates], {TIME: ONE})
+        return {node for node, rate in zip(candidates, rates, strict=True) if node.op != "exp" or TIME in walk([rate])}
+
+    def _watch_bump(self, node: Node, x: Node) -> None:
+        """Raise an event where the function stops being flat, so that the solver goes into it with small steps."""
+        for edge in _FLAT[node.op]:
+            above = self._mode(apply("le", edge, node.args[0]))
+            self._boundaries.append(_Boundary(above, select(above, x - edge, edge - x), None, node.owner, True))
 
     def _mode(self, value: Node) -> Node:
         (slot,) = self.draft.reserve([0.0], owner=value.owner)

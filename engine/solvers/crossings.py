@@ -149,6 +149,8 @@ def _count_switches(run: Run) -> None:
     for guard in range(run.guard_count):
         if not _fails(run, _row(run, 6), guard):
             continue
+        if run.guard_restarts[guard]:
+            run.next_h = 1e-9 * run.span
         gap, run.last_switch[guard] = run.t_end - run.last_switch[guard], run.t_end
         run.quick_switches[guard] = run.quick_switches[guard] + 1 if gap < quick else 0
         run.brisk_switches[guard] = run.brisk_switches[guard] + 1 if gap < _BRISK * run.span else 0

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 
-from ergatic.engine.native.struct import Floats, call, native_apart, native_inline, shifted
+from ergatic.engine.native.struct import Floats, call, native, native_apart, native_inline, shifted
 from ergatic.engine.solvers.evaluation import evaluate
 from ergatic.engine.solvers.run import DOPRI5, EULER, FLOW, STAGES, Run
 from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_DENSE, DORMAND_PRINCE_ERROR, EXPLICIT, EXPLICIT_NODES
 from ergatic.engine.solvers.timing import SLACK
 from ergatic.engine.solvers.vectors import copy, first_not_finite
+
+_UNSTABLE_STEPS = 8
 
 
 @native_inline
@@ -70,7 +72,7 @@ def dormand_prince(run: Run) -> float:
             error += h * DORMAND_PRINCE_ERROR[j] * k[j * n + i]
             bend += DORMAND_PRINCE_DENSE[j] * (k[j * n + i] - k[i])  # so that a straight line stays exact
         x_new, slope_new = k[8 * n + i], k[6 * n + i]
-        share = error_share(run, i, error, x_new)
+        share, run.errors[i] = error_share(run, i, error, x_new), error
         poison += 0 * (error + x_new)
         if share > norm:
             norm, run.culprit = share, i
@@ -94,8 +96,24 @@ def fixed_step(run: Run) -> float:
         if run.method == EULER or not math.isfinite(run.slope_new[i]):
             run.dense[i] = run.dense[n + i] = 0.0
         run.dense[2 * n + i] = 0.0
+    _watch_stability(run)
     run.culprit = first_not_finite(run.x_new, n)
     return 0.0 if run.culprit < 0 else math.nan
+
+
+@native
+def _watch_stability(run: Run) -> None:
+    """Note when the states change ever more, at a rate that the method cannot follow with this step."""
+    change = slope_change = largest = 0.0
+    for i in range(run.state_count):
+        own = abs(run.x_new[i] - run.x[i])
+        change, slope_change = change + own, slope_change + abs(run.slope_new[i] - run.slope[i])
+        if own > largest and run.unstable_since == math.inf:
+            largest, run.unstable_state = own, i
+    unstable = change > 1.001 * run.last_change and (run.t_step - run.t) * slope_change > 2 * change
+    run.unstable_steps, run.last_change = run.unstable_steps + 1 if unstable else 0, change
+    if run.unstable_steps == _UNSTABLE_STEPS and run.unstable_since == math.inf:
+        run.unstable_since, run.new_warnings = run.t, 1
 
 
 @native_inline

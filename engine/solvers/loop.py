@@ -106,10 +106,14 @@ def _pause_within_step(run: Run) -> int:
 
 @native
 def _leave_step(run: Run) -> None:
+    share = 1.0
     if run.t_end < run.t_step:
+        share = (run.t_end - run.t) / (run.t_step - run.t)
         interpolate(run, run.t_end, run.x_new)
     for i in range(run.state_count):
         run.x[i], run.slope[i] = run.x_new[i], run.slope_new[i]
+        run.peaks[i] = max(run.peaks[i], abs(run.x[i]))
+        run.error_sums[i] += share * abs(run.errors[i])
     run.t = run.t_step = run.t_end
     run.phase = AT_EVENT if run.ends_in_event else SETTLED
     if run.delay_count:

@@ -42,7 +42,8 @@ def rosenbrock(run: Run) -> float:
             for j in range(8):
                 term += RODAS_DENSE[power, j] * k[j * n + i]
             run.dense[power * n + i] = term
-    error = _error_norm(run, shifted(k, 7 * n))
+    copy(shifted(k, 7 * n), run.errors, n)
+    error = _error_norm(run, run.errors)
     if not error <= 1:
         return error
     evaluate(run, FLOW, run.t_step, run.x_new, run.slope_new)

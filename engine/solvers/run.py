@@ -61,6 +61,13 @@ class Run(Struct):
     x_new: Floats
     slope_new: Floats
     trial: Floats
+    errors: Floats
+    error_sums: Floats
+    peaks: Floats
+    unstable_steps: int  # in a row, with a fixed step
+    unstable_since: float
+    unstable_state: int
+    last_change: float
     stages: Floats  # nine rows: the slopes, then the last two points if one kernel fills them all
     has_fused_stages: int
     dense: Floats
@@ -103,6 +110,7 @@ class Run(Struct):
 
     # Guards
     guard_count: int
+    guard_restarts: Ints
     margins: Floats
     margins_known: int
     window: float

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ergatic.engine.analyses.faults import DROWNING
 from ergatic.engine.analyses.stages import Stages, stages, weighted
 from ergatic.engine.model.model import Model
 from ergatic.engine.solvers.stepping import GAIN, LEAST_ERROR, MEMORY, ONE_BITS, SAFETY_BITS
 from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR
 from ergatic.engine.solvers.timing import SLACK
-from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, fold, select, substitute
+from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select, substitute
 
 GIVEN_UP = -1.0
 
@@ -36,14 +38,25 @@ class Lane(NamedTuple):
     stiff_steps: Node
     x: Sequence[Node]
     slope: Sequence[Node]
+    peaks: Sequence[Node]
 
     @classmethod
     def leaves(cls, n: int) -> Lane:
-        goal, busy, t, h, last_error, stiff_steps, *rest = (Node("state", (), row) for row in range(6 + 2 * n))
-        return cls(goal, busy, t, h, last_error, stiff_steps, rest[:n], rest[n:])
+        goal, busy, t, h, last_error, stiff_steps, *rest = (Node("state", (), row) for row in range(6 + 3 * n))
+        return cls(goal, busy, t, h, last_error, stiff_steps, rest[:n], rest[n : 2 * n], rest[2 * n :])
 
     def rows(self) -> list[Node]:
-        return [self.goal, self.busy, self.t, self.h, self.last_error, self.stiff_steps, *self.x, *self.slope]
+        return [
+            self.goal,
+            self.busy,
+            self.t,
+            self.h,
+            self.last_error,
+            self.stiff_steps,
+            *self.x,
+            *self.slope,
+            *self.peaks,
+        ]
 
 
 def at(model: Model, roots: Sequence[Node], time: Node, x: Sequence[Node]) -> list[Node]:
@@ -54,12 +67,28 @@ def at(model: Model, roots: Sequence[Node], time: Node, x: Sequence[Node]) -> li
 def begin(model: Model, control: Control, method: int) -> Lane:
     x = [model.draft.initial[state] for state in model.states]
     h = ZERO if method else 1e-3 * control.max_step
-    return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, at(model, model.derivatives, control.start, x))
+    slope, peaks = at(model, model.derivatives, control.start, x), [ZERO] * len(x)
+    return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, slope, peaks)
 
 
 def _stages(model: Model, method: int, lane: Lane, end: Node) -> Stages:
     flow = at(model, model.derivatives, TIME, model.states)
     return stages(flow, model.states, method, (lane.t, end), Stages([lane.x], [lane.slope]))
+
+
+def _absolute_tolerances(model: Model, control: Control) -> list[Node]:
+    """Return each state's, as a single run chooses it."""
+    sizes = {state: apply("abs", model.draft.initial[state]) for state in model.states}
+    rounding = 1e-15 * fold("max", [*sizes.values(), constant(1e-250)])
+    own = {state: select(apply("lt", rounding, size), control.rtol * size, math.inf) for state, size in sizes.items()}
+    caps = model.draft.tolerances
+    return [apply("min", apply("min", control.atol, own[state]), caps.get(state, math.inf)) for state in model.states]
+
+
+def may_have_drowned(model: Model, control: Control, lane: Lane) -> list[Node]:
+    """Return whether each state has stayed so small that a single run should judge it."""
+    pairs = zip(lane.peaks, _absolute_tolerances(model, control), strict=True)
+    return [select(peak, apply("lt", peak, DROWNING * floor), 0.0) for peak, floor in pairs]
 
 
 def _kept(taken: Node, new: Sequence[Node], old: Sequence[Node]) -> list[Node]:
@@ -82,10 +111,8 @@ def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     h = end - lane.t
     points, slopes = _stages(model, 0, lane, end)
     shares = []
-    for state, x, new, *k in zip(model.states, lane.x, points[6], *slopes, strict=True):
+    for floor, x, new, *k in zip(_absolute_tolerances(model, control), lane.x, points[6], *slopes, strict=True):
         error = weighted(DORMAND_PRINCE_ERROR.tolist(), k)
-        own = model.draft.tolerances.get(state)
-        floor = control.atol if own is None else apply("min", control.atol, own)
         shares.append(apply("abs", error) / (floor + control.rtol * apply("max", apply("abs", x), apply("abs", new))))
     error = h * fold("max", shares)
     error = select(apply("isnan", error), 1e9, apply("clip", error, LEAST_ERROR, 1e9))
@@ -107,4 +134,5 @@ def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     busy = select(moving, select(lost, GIVEN_UP, 1 - arrived), lane.busy)
     t, last_error = _kept(taken, [end, logarithm], [lane.t, lane.last_error])
     x, slope = _kept(taken, points[6], lane.x), _kept(taken, slopes[6], lane.slope)
-    return Lane(lane.goal, busy, t, next_h, last_error, stiff_steps, x, slope)
+    peaks = [apply("max", peak, apply("abs", value)) for peak, value in zip(lane.peaks, x, strict=True)]
+    return Lane(lane.goal, busy, t, next_h, last_error, stiff_steps, x, slope, peaks)

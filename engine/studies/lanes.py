@@ -110,7 +110,8 @@ def _kernels(model: Model, analysis: str, method: int) -> tuple[Kernels, int, in
             else lane_steps.adaptive_step(model, control, lane)
         )
         step, outputs = after.rows(), at(model, model.outputs, lane.t, lane.x)
-        verdict = _holds([apply("eq", lane.t, lane.goal), _finite([*outputs, *lane.x])])
+        clear = [1 - doubt for doubt in lane_steps.may_have_drowned(model, control, lane)]
+        verdict = _holds([apply("eq", lane.t, lane.goal), _finite([*outputs, *lane.x]), *clear])
     elif analysis == "steady" and model.states:
         x, is_chain = _final_probabilities(model, control)
         outputs = at(model, model.outputs, control.start, x)
@@ -123,7 +124,7 @@ def _kernels(model: Model, analysis: str, method: int) -> tuple[Kernels, int, in
     verdict = select(_holds([requirement.condition for requirement in draft.requirements]), verdict, FAILED)
     verdict = select(_holds([apply("eq", node, number) for node, number in draft.fixed]), verdict, HANDED_BACK)
     roots = [first, step, [*outputs, verdict]]
-    # A small model has too little work of its own to hide an instruction's latency, so it gets several registers' worth.
+    # A small model has too little work to hide an instruction's latency, so it gets several registers' worth.
     size = len(walk(node for kernel in roots for node in kernel))
     lanes = jit.vector_width() * (4 if size < 1000 else 2 if size < 3000 else 1)
     return Kernels(roots, lanes), lanes, len(step)

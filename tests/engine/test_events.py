@@ -83,10 +83,8 @@ def ball(restitution, floor=0):
 
 @pytest.mark.parametrize("restitution", [0.1, 0.5, 0.95])
 def test_bounces_that_pile_up(restitution):
-    end, fourth_top = (
-        (1 + restitution) / (1 - restitution),
-        1 + 2 * sum(restitution**k for k in (1, 2, 3)) + restitution**4,
-    )
+    end = (1 + restitution) / (1 - restitution)
+    fourth_top = 1 + 2 * sum(restitution**k for k in (1, 2, 3)) + restitution**4
     with pytest.warns(ErgaticWarning, match="block '[hv]'.*pile up"):
         result = ergatic.simulate(ball(restitution), stop=2 * end, times=[fourth_top, 2 * end])
     assert result["h"][0] == pytest.approx(5 * restitution**8, rel=1e-6)

@@ -19,11 +19,14 @@ def with_steps_of(solver, h):
 
 @pytest.mark.parametrize(("solver", "order"), ORDERS.items())
 def test_order_of_convergence(solver, order):
-    # A nonlinear oscillator on the unit circle, with a speed that depends on time.
-    diagram = sketch(x=(1, "-y * speed"), y=(0, "x * speed"), speed="(2 + cos(t)) * (x^2 + y^2)")
-    exact = math.cos(8 + math.sin(4))
-    steps = (0.008 if order == 5 else 0.001) / 2 ** np.arange(3)
-    errors = [abs(final(diagram, "x", 4, **with_steps_of(solver, h)) - exact) for h in steps]
+    # A limit cycle, the unit circle, gone round at a speed that depends on time.
+    diagram = sketch(
+        x=(1, "x * pull - y * speed"), y=(0, "y * pull + x * speed"), pull="1 - x^2 - y^2", speed="2 + cos(t)"
+    )
+    exact = np.exp(1j * (8 + math.sin(4)))
+    steps = (0.016 if order == 5 else 0.004) / 2 ** np.arange(3)
+    ends = [ergatic.simulate(diagram, stop=4, times=[4], **with_steps_of(solver, h)) for h in steps]
+    errors = [abs(end["x"][0] + 1j * end["y"][0] - exact) for end in ends]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.35)
 
 
@@ -31,7 +34,9 @@ def test_order_of_convergence(solver, order):
 def test_rows_between_steps_keep_the_order(solver, order):
     diagram, times = sketch(x=(1, "cos(t) * x")), np.linspace(0, 4, 1237)
     errors = [
-        np.abs(ergatic.simulate(diagram, stop=4, times=times, **with_steps_of(solver, h))["x"] - np.exp(np.sin(times))).max()
+        np.abs(
+            ergatic.simulate(diagram, stop=4, times=times, **with_steps_of(solver, h))["x"] - np.exp(np.sin(times))
+        ).max()
         for h in (0.04, 0.02)
     ]
     assert math.log2(errors[0] / errors[1]) > order - 0.35
@@ -146,3 +151,31 @@ def test_a_run_may_start_at_any_time(start):
 
 def test_a_run_of_no_length_has_one_row():
     assert ergatic.simulate(sketch(x=(3, "1")), stop=0)["x"].tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("bump", "area"),
+    [
+        ("exp(-((t - 61.3) / 0.01)^2)", 0.01 * math.sqrt(math.pi)),
+        ("exp(-abs(t - 61.3) / 1e-4)", 2e-4),
+        ("1 / cosh(min(abs(t - 61.3), 0.5) / 0.001)^2", 0.002),
+        ("tanh((t - 61.3) / 1e-4) - tanh((t - 61.31) / 1e-4)", 0.02),
+        ("1e-6 / (1e-6 + (t - 61.3)^2)", 1e-3 * (math.atan(61300) + math.atan(38700))),
+    ],
+)
+def test_a_narrow_smooth_pulse_is_not_stepped_over(bump, area):
+    assert final(sketch(x=(0, bump)), "x", 100) == pytest.approx(area, rel=1e-6)
+
+
+def test_states_in_tiny_units_keep_their_digits_or_earn_a_warning():
+    assert final(sketch(x=(1e-15, "20 * v"), v=(0, "-20 * x")), "x", 10) == pytest.approx(
+        1e-15 * math.cos(200), rel=1e-4, abs=0
+    )
+    with pytest.warns(ergatic.ErgaticWarning, match="block 'q'.*smaller atol"):
+        ergatic.simulate(sketch(q=(0, "1e-14 * cos(100 * t)")))
+
+
+@pytest.mark.parametrize("solver", ["euler", "heun", "rk3", "rk4"])
+def test_a_fixed_step_that_is_unstable_is_warned_of(solver):
+    with pytest.warns(ergatic.ErgaticWarning, match="block 'x' runs away"):
+        ergatic.simulate(sketch(calm=(1, "calm"), x=(0, "30 * (1 - x)")), solver=solver, step=0.1, stop=2)
