@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ergatic.engine import hooks
 from ergatic.engine.diagram.diagram import Diagram
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.engine.symbolic.program import Array
+
+# Headers of columns that only tell the reader which case is which.
+_LABELS = ("case", "name", "label", "id", "scenario", "comment", "note", "notes", "description")
 
 
 class Cases(Mapping[str, Array]):
     """Each varied parameter's value in each case. In a grid, the last parameter varies fastest."""
 
     def __init__(self, diagram: Diagram, values: Any, grid: bool) -> None:
+        if isinstance(values, str | os.PathLike):
+            values = _read(diagram, values)
         if not hasattr(values, "items") or not len(list(values.items())):
             raise ErgaticError("give the cases as a mapping from at least one parameter's name to its values.")
         self.axes = {name: _checked(diagram, name, column) for name, column in values.items()}
@@ -38,8 +45,17 @@ class Cases(Mapping[str, Array]):
             columns[name] = axis.take(turns, axis=0, mode="wrap").repeat(np.diff(edges), axis=0)
         return columns
 
+    def describe(self, case: int, digits: int = 12) -> str:
+        def shown(value: Array) -> str:
+            return f"[{', '.join(map(shown, value))}]" if value.ndim else f"{value:.{digits}g}"
+
+        return ", ".join(f"{name} = {shown(column[0])}" for name, column in self.between(case, case + 1).items())
+
     def __getitem__(self, name: str) -> Array:
         return self.between(0, self.count)[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.axes
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.axes)
@@ -48,11 +64,31 @@ class Cases(Mapping[str, Array]):
         return len(self.axes)
 
 
+def _folded(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _read(diagram: Diagram, path: str | os.PathLike[str]) -> dict[str, Array]:
+    """Return a table's columns by the parameters that head them."""
+    known = [*diagram.parameters, *diagram.inlets]
+    table, columns = hooks.read_table(path, tuple(known)), {}
+    for header in table.columns:
+        names = [header] if header in known else [name for name in known if _folded(name) == _folded(header)]
+        if len(names) == 1:
+            columns[names[0]] = table.numbers(header)
+        elif _folded(header) not in _LABELS:
+            message = f"the column '{header}' names no parameter or Input block.{suggest(header, known)}"
+            raise ErgaticError(message, Place(os.fspath(path)))
+    if not columns or not len(table):
+        raise ErgaticError("there are no cases: give a row of values under the parameters' names.", Place(str(path)))
+    return columns
+
+
 def _checked(diagram: Diagram, name: str, values: Any) -> Array:
     if name not in diagram.parameters and name not in diagram.inlets:
         diagram.refuse_parameter(name)
     try:
-        column = np.asarray(values, dtype=float)
+        column = np.asarray(() if np.iscomplexobj(values) else values, dtype=float)
     except (TypeError, ValueError):
         column = np.empty(0)
     if not 1 <= column.ndim <= 3 or not column.size:

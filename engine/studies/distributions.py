@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ergatic.engine.diagram.values import inside, shown, to_choice, to_fields, to_value
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.model.binding import Binding
+from ergatic.engine.symbolic.node import Node, walk
 from ergatic.engine.symbolic.program import Array, Program
 
 # An error factor is the 95th percentile over the median.
@@ -70,29 +71,35 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
 
 
 class Distribution(NamedTuple):
-    """One of SciPy's distributions, cut off at the shares below the parameter's min and below its max."""
+    """One of SciPy's distributions, cut off at the parameter's min and max."""
 
     whole: Any
-    below_min: float
-    below_max: float
+    bounds: tuple[float, float]
+    reads: list[Node]  # what its numbers were computed from
 
     def quantiles(self, shares: Array) -> Array:
-        inner = np.clip(self.below_min + shares * (self.below_max - self.below_min), 1e-300, 1 - 2.0**-53)
-        values: Array = self.whole.ppf(inner)
+        below_min, below_max = self.whole.cdf(self.bounds)
+        inner = np.clip(below_min + shares * (below_max - below_min), 1e-300, 1 - 2.0**-53)
+        values: Array = np.clip(self.whole.ppf(inner), *self.bounds)
         return values
 
 
-def number_of(binding: Binding, value: Any) -> float:
-    """Return the present value of an expression of the parameters."""
-    return float(Program(binding.model.scope.signal(to_value(value)).expect(1, "it").nodes)(binding.memory)[0])
+def _scalar(binding: Binding, value: Any) -> Node:
+    return binding.model.scope.signal(to_value(value)).expect(1, "it").nodes[0]
+
+
+def _number(binding: Binding, node: Node) -> float:
+    return float(Program([node])(binding.memory)[0])
 
 
 def bounds_of(binding: Binding, name: str) -> tuple[float, float]:
     """Return a parameter's min and max."""
-    lower, upper = (getattr(binding.diagram.parameters.get(name), side, None) for side in ("min", "max"))
-    return -math.inf if lower is None else number_of(binding, lower), math.inf if upper is None else number_of(
-        binding, upper
-    )
+
+    def bound(side: str, default: float) -> float:
+        written = getattr(binding.diagram.parameters.get(name), side, None)
+        return default if written is None else _number(binding, _scalar(binding, written))
+
+    return bound("min", -math.inf), bound("max", math.inf)
 
 
 def distributions_of(binding: Binding) -> dict[str, Distribution]:
@@ -105,6 +112,10 @@ def distributions_of(binding: Binding) -> dict[str, Distribution]:
                     found[name] = _distribution(binding, name, parameter.distribution)
             except ErgaticError as error:
                 raise binding.model.scope.site("parameters", name).claim(error) from None
+    slots = {binding.model.draft.knobs[name].slots.nodes[0]: name for name in found}
+    for name, distribution in found.items():
+        for other in (slots[node] for node in walk(distribution.reads) if slots.get(node, name) != name):
+            warn(f"the distribution of '{name}' is set by the value that '{other}' has now, not by its samples.")
     return found
 
 
@@ -114,19 +125,24 @@ def _distribution(binding: Binding, name: str, data: Any) -> Distribution:
     if not isinstance(data, Mapping) or "type" not in map(str.casefold, data):
         raise ErgaticError(f"a distribution reads like {{type: lognormal, error_factor: 3}}, not {shown(data)}.")
     kind = to_choice(next(data[key] for key in data if key.casefold() == "type"), _FAMILIES, "distribution")
-    fields = list(inspect.signature(_FAMILIES[kind]).parameters.values())[2:]
-    numbers = {}
+    signal, given = binding.model.draft.knobs[name].signal, _fields(binding, kind, data)
+    _need(signal.width == 1, "only a single number can have one")
+    numbers = {key: _number(binding, node) for key, node in given.items()}
+    whole = _FAMILIES[kind](stats, _number(binding, signal.nodes[0]), **numbers)
+    bounds = bounds_of(binding, name)
+    _need(np.diff(whole.cdf(bounds))[0] > 1e-9, "next to none of it lies between the parameter's min and max")
+    is_centred = kind not in ("uniform", "beta") and given.keys().isdisjoint({"mean", "median", "scale", "mode"})
+    return Distribution(whole, bounds, [*given.values(), *signal.nodes * is_centred])
+
+
+def _fields(binding: Binding, kind: str, data: Any) -> dict[str, Node]:
+    fields, given = list(inspect.signature(_FAMILIES[kind]).parameters.values())[2:], {}
     for key, text in to_fields(data, ["type", *(field.name for field in fields)]).items():
         if key != "type":
             with inside(key):
-                numbers[key] = number_of(binding, text)
-                _need(math.isfinite(numbers[key]), f"{key} must be finite")
+                given[key] = _scalar(binding, text)
+                _need(math.isfinite(_number(binding, given[key])), f"{key} must be finite")
     for field in fields:
-        if field.default is field.empty and field.name not in numbers:
+        if field.default is field.empty and field.name not in given:
             raise ErgaticError(f"a {kind} distribution needs '{field.name}'.")
-    signal = binding.model.draft.knobs[name].signal
-    _need(signal.width == 1, "only a single number can have one")
-    whole = _FAMILIES[kind](stats, float(Program(signal.nodes)(binding.memory)[0]), **numbers)
-    below_min, below_max = whole.cdf(bounds_of(binding, name))
-    _need(below_max - below_min > 1e-9, "next to none of it lies between the parameter's min and max")
-    return Distribution(whole, below_min, below_max)
+    return given

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,15 +19,17 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
 from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.limits import RECORDED_VALUES
-from ergatic.engine.model.binding import bind
+from ergatic.engine.model.binding import Binding, bind
 from ergatic.engine.model.model import Model
-from ergatic.engine.studies.corners import ties
+from ergatic.engine.studies.corners import AT_CORNER, blocks_at_corners
+from ergatic.engine.studies.question import unused_name
+from ergatic.engine.studies.slopes import Point
 from ergatic.engine.symbolic.derivatives import jacobian
-from ergatic.engine.symbolic.node import ZERO
+from ergatic.engine.symbolic.node import Node
 from ergatic.engine.symbolic.program import Array
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class LinearModel:
     """dx/dt = A x + B u and y = C x + D u, for small changes about a point at which the outputs are `baseline`.
 
@@ -41,7 +44,11 @@ class LinearModel:
     inputs: list[str]
     outputs: list[str]
     baseline: Values
+    diagram: Diagram
     time_unit: str = ""
+
+    def __repr__(self) -> str:
+        return f"<LinearModel: {len(self.states)} states, {len(self.inputs)} inputs, {len(self.outputs)} outputs>"
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.A, self.B, self.C, self.D))
@@ -56,10 +63,30 @@ class LinearModel:
 
     def response(self, frequencies: Any) -> Array:
         """Return the complex gain by frequency, output and input. Frequencies are in radians per time unit."""
-        identity = np.eye(len(self.A))
-        return np.array(
-            [self.C @ np.linalg.solve(1j * w * identity - self.A, self.B) + self.D for w in np.atleast_1d(frequencies)]
-        )
+        frequencies = np.atleast_1d(np.asarray(frequencies, dtype=float))
+        gains = np.full((len(frequencies), *self.D.shape), np.inf, dtype=complex)
+        for gain, frequency in zip(gains, frequencies, strict=True):
+            with suppress(np.linalg.LinAlgError):  # on a pole
+                gain[:] = self.C @ np.linalg.solve(1j * frequency * np.eye(len(self.A)) - self.A, self.B) + self.D
+        return gains
+
+    def arrays(self) -> dict[str, Array]:
+        """Return what a .npz or .mat file holds: the matrices, the poles and the names."""
+        names = {part: np.array(getattr(self, part), dtype=str) for part in ("states", "inputs", "outputs")}
+        return {**dict(zip("ABCD", self, strict=True)), "poles": self.poles, **names}
+
+    def columns(self) -> dict[str, Array]:
+        """Return [[A, B], [C, D]] as a table, with a row for each state's rate and for each output."""
+        rows = [*(f"d({name})/dt" for name in self.states), *self.outputs]
+        table = {"row": np.array(rows, dtype=str)}
+        matrix = np.block([[self.A, self.B], [self.C, self.D]])
+        for name, column in zip([*self.states, *self.inputs], matrix.T, strict=True):
+            table[unused_name(name, table)] = column
+        return table
+
+    def to_pandas(self) -> Any:
+        """Return [[A, B], [C, D]] as a DataFrame."""
+        return import_extra("pandas", "pandas").DataFrame(self.columns()).set_index("row")
 
     def to_scipy(self) -> Any:
         """Return a scipy.signal.StateSpace."""
@@ -80,52 +107,70 @@ def linearize(diagram: Diagram, parameters: Mapping[str, Any] | None = None, *, 
 
     `parameters` gives new values to parameters and Input blocks.
     """
+    at = to_choice(at, ("start", "steady"), "point")
     binding = bind(diagram, parameters, differentiable=True)
-    model, draft = binding.model, binding.model.draft
-    _refuse_other_dynamics(model)
-    if to_choice(at, ("start", "steady"), "point") == "steady":
-        point = find_rest(binding)
-    else:
-        run = first_instant(binding)
-        point = Rest(model, run.memory, run.t)
-    inputs = [slot for name in draft.inlets for slot in draft.knobs[name].slots.nodes]
-    rates = [draft.inlet_rates.get(slot, ZERO) for slot in inputs] if draft.inlet_rates else []
-    n, m, roots, variables = (
-        len(model.states),
-        len(inputs),
-        [*model.derivatives, *model.outputs],
-        [*model.states, *inputs],
-    )
+    model, knobs = binding.model, binding.model.draft.knobs
+    inputs = [slot for name in model.draft.inlets for slot in knobs[name].slots.nodes]
+    _refuse_other_dynamics(model, [*model.states, *inputs])
+    rest = _operating_point(binding, at)
+    states = _in_written_order(model.states, diagram)
+    a, b, c, d = _matrices(Point(*rest), states, inputs)
+    roots = [*model.jump_derivatives, *model.jump_outputs]
+    for label in blocks_at_corners(roots, Point(*rest), [*model.states, *inputs]):
+        if _name(label) not in model.draft.chains:  # a probability of 0 or 1 is no corner
+            warn(f"{label} {AT_CORNER}, so the linear model holds on one side at most.")
+    names = element_names(Counter(_name(state.owner.label) for state in states))
+    inlets = element_names({name: knobs[name].slots.width for name in model.draft.inlets})
+    baseline, unit = Values(model.split(rest.outputs())), binding.settings.time_unit
+    return LinearModel(a, b, c, d, names, inlets, element_names(model.widths), baseline, diagram, unit)
+
+
+def _name(label: str) -> str:
+    return label.removeprefix("block '")[:-1]
+
+
+def _in_written_order(states: list[Node], diagram: Diagram) -> list[Node]:
+    ranks = {name: rank for rank, name in enumerate(diagram.blocks)}
+
+    def rank(state: Node) -> tuple[int, str]:
+        name = _name(state.owner.label)
+        return ranks.get(name, ranks.get(name.partition("/")[0], len(ranks))), name
+
+    return sorted(states, key=rank)
+
+
+def _operating_point(binding: Binding, at: str) -> Rest:
+    if at == "steady":
+        return find_rest(binding)
+    run = first_instant(binding)
+    return Rest(binding.model, run.memory, run.t)
+
+
+def _matrices(point: Point, states: list[Node], inputs: list[Node]) -> tuple[Array, Array, Array, Array]:
+    model = point.model
+    n, roots = len(states), [*(model.derivatives[state.value] for state in states), *model.outputs]
+    variables = [*states, *inputs, *(model.draft.inlet_rates.get(slot, Node("slot")) for slot in inputs)]
     RECORDED_VALUES.check(len(roots) * len(variables), "the linear model")
-    matrix = Slopes(roots, variables + rates)(point.memory, point.time, point.states)
+    matrix = Slopes(roots, variables)(point.memory, point.time, point.states)
     for row in np.flatnonzero(~np.isfinite(matrix).all(axis=1)):
         site = roots[row].owner or model.scope.site("outputs", next(iter(model.widths)))
         raise site.error(f"{site.label} has no finite slope at this point, so there is no linear model.")
-    tied = ties([*model.jump_derivatives, *model.jump_outputs], point.memory, point.time, point.states, variables)
-    for label in dict.fromkeys(node.owner.label for node, _ in tied if node.owner):
-        warn(f"{label} is exactly at a switch, a corner or a limit, so the linear model holds on one side at most.")
-    a, b, c, d = matrix[:n, :n], matrix[:n, n : n + m], matrix[n:, :n], matrix[n:, n : n + m]
-    if rates:
-        if matrix[n:, n + m :].any():
-            raise ErgaticError(
-                "an output is the derivative of an Input, which A, B, C, D cannot express. Give the Derivative a 'filter'."
-            )
-        # Where a state follows an input's rate, the state less that share of the input is the new state.
-        b, d = b + a @ matrix[:n, n + m :], d + c @ matrix[:n, n + m :]
-    blocks = Counter(state.owner.label.removeprefix("block '")[:-1] for state in model.states)
-    names = (blocks, {name: draft.knobs[name].slots.width for name in draft.inlets}, model.widths)
-    return LinearModel(
-        a, b, c, d, *map(element_names, names), Values(model.split(point.outputs())), binding.settings.time_unit
-    )
+    by_state, by_input, by_rate = np.split(matrix, [n, n + len(inputs)], axis=1)
+    if by_rate[n:].any():
+        raise ErgaticError(
+            "an output is the derivative of an Input, which A, B, C, D cannot express. Give the Derivative a 'filter'."
+        )
+    # Where a state follows an input's rate, the state less that share of the input is the new state.
+    by_input = by_input + by_state @ by_rate[:n]
+    return by_state[:n], by_input[:n], by_state[n:], by_input[n:]
 
 
-def _refuse_other_dynamics(model: Model) -> None:
+def _refuse_other_dynamics(model: Model, variables: list[Node]) -> None:
     """Refuse a delay or a sampled block that carries a signal, rather than treat its output as a constant."""
     draft = model.draft
-    inputs = [slot for name in draft.inlets for slot in draft.knobs[name].slots.nodes]
     carriers = {leaf: value for leaf, value in model.updates.items() if leaf not in draft.bookkeeping}
     carriers |= {delay.value: probe for delay, probe in zip(draft.delays, model.probes, strict=False)}
-    for leaf, slopes in zip(carriers, jacobian(list(carriers.values()), [*model.states, *inputs]), strict=True):
+    for leaf, slopes in zip(carriers, jacobian(list(carriers.values()), variables), strict=True):
         if slopes:
             raise leaf.owner.error(
                 f"{leaf.owner.label} is {'a delay' if leaf.op == 'feed' else 'sampled'}, which continuous A, B, C, D "

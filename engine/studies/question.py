@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,28 @@ from ergatic.engine.analyses.simulation import Progress, Simulation, run_to_end
 from ergatic.engine.analyses.steady import find_rest
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, suggest
 from ergatic.engine.measured import with_inputs
 from ergatic.engine.model.binding import Binding, bind, split_values
 from ergatic.engine.symbolic.program import Array
 
+T = TypeVar("T")
+
 ANALYSES = ("eval", "steady", "run")
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _known(outputs: str | Iterable[str], known: Mapping[str, int]) -> tuple[str, ...]:
+    names = (outputs,) if isinstance(outputs, str) else tuple(outputs)
+    for name in names:
+        if name not in known:
+            raise ErgaticError(f"there is no output '{name}'.{suggest(str(name), known)}")
+    return names
 
 
 @dataclass(frozen=True)
@@ -31,6 +47,7 @@ class Question:
     parameters: Mapping[str, Array]
     settings: Mapping[str, Any] = field(default_factory=dict)
     times: Array | None = None
+    outputs: tuple[str, ...] | None = None  # those wanted, if not all
 
     @classmethod
     def of(
@@ -39,17 +56,24 @@ class Question:
         """Check what a study was given. Without an analysis, a diagram is run if anything in it moves."""
         settings = {name: value for name, value in options.items() if value is not None}
         times = checked_times(settings.pop("times")) if "times" in settings else None
-        diagram = with_inputs(diagram, settings.pop("inputs", None))
-        if analysis is None or times is not None:
+        inputs, outputs = settings.pop("inputs", None), settings.pop("outputs", None)
+        diagram = with_inputs(diagram, inputs)
+        if analysis is None or times is not None or outputs is not None or not isinstance(diagram, Diagram):
             binding = bind(diagram, parameters, settings)
             analysis = analysis or ("eval" if binding.model.is_static else "run")
             if times is not None and "stop" not in settings and times[-1] > binding.settings.stop:
                 settings["stop"] = float(times[-1])
+            if outputs is not None:
+                outputs = _known(outputs, binding.model.widths)
+                diagram = diagram.replace(outputs={k: diagram.outputs[k] for k in outputs if k in diagram.outputs})
         analysis = to_choice(analysis, ANALYSES, "analysis")
         if times is not None and analysis != "run":
             raise ErgaticError(f"times belong to the analysis 'run', not to '{analysis}'.")
         numbers, formulas = split_values(diagram, parameters or {})
-        return cls(diagram.with_parameters(formulas), analysis, numbers, settings, times)
+        return cls(diagram.with_parameters(formulas), analysis, numbers, settings, times, outputs)
+
+    def wanted(self, named: Mapping[str, T]) -> dict[str, T]:
+        return {name: named[name] for name in self.outputs or named}
 
     def bind(self, values: Mapping[str, Any] | None = None, differentiable: bool = False) -> Binding:
         return bind(self.diagram, {**self.parameters, **(values or {})}, self.settings, differentiable)

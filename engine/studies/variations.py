@@ -15,9 +15,12 @@ from typing import NamedTuple
 from ergatic.engine.model.model import Model
 from ergatic.engine.model.system import System
 from ergatic.engine.solvers.timing import SLACK
+from ergatic.engine.studies.slopes import scale_of
 from ergatic.engine.symbolic.derivatives import directional
 from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select
 
+# Stands in the outputs for an infinite or undefined derivative, which would end the run for all the others.
+NOT_FINITE = 1e308
 _GROWING = ("memory", "states", "tolerances", "initial", "followers", "delays")
 
 
@@ -27,11 +30,6 @@ class Direction(NamedTuple):
     shift: Node  # how the latest event's time moves
     moved: Node  # not 0 if any event's time has moved
     torn: Node  # not 0 if events that came together move apart, so that their order depends on the direction
-
-
-def scale_of(value: Node) -> Node:
-    """Derivatives are taken by a parameter's logarithm where it has one, so that they suit the tolerances."""
-    return select(apply("eq", value, 0.0), 1.0, apply("abs", value))
 
 
 class Variations:
@@ -56,8 +54,12 @@ class Variations:
         self._followers[self.last_event] = TIME
         model.outputs = [*plain.outputs, *directional(plain.outputs, self._moving)]
         self.directions = [self._add(slot, scale_of(value)) for slot, value in slots]
+        model.outputs[len(plain.outputs) :] = map(_kept_finite, model.outputs[len(plain.outputs) :])
         model.widths = {name: width * (2 + len(slots)) for name, width in plain.widths.items()}
-        draft.followers, model.probes = self._followers, [*self._delay_probes, *self._followers.values()]
+        # A run takes each follower for a slot, and the states lie behind all of those.
+        places = {state: Node("slot", (), len(draft.memory) + state.value) for state in model.states}
+        draft.followers = {places.get(leaf, leaf): value for leaf, value in self._followers.items()}
+        model.probes = [*self._delay_probes, *self._followers.values()]
         model.lay_out()
 
     def _add(self, slot: Node, scale: Node) -> Direction:
@@ -125,6 +127,10 @@ class Variations:
         self._followers[direction.moved] = direction.moved + apply("abs", shift)
         self._followers[direction.torn] = direction.torn + apart
         return shift
+
+
+def _kept_finite(node: Node) -> Node:
+    return select(apply("isnan", node - node), NOT_FINITE, node)
 
 
 def _times(rate: Node, shift: Node) -> Node:
