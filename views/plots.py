@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ergatic.engine.analyses.results import Result
-from ergatic.engine.errors import ErgaticError, warn
+from ergatic.engine.errors import warn
 from ergatic.engine.symbolic.program import Array
 from ergatic.views.curves import Panel, flat_values, panels_of, thinned, time_label
 from ergatic.views.figures import COLOURS, literal, style
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
+
+    from ergatic.views.summaries import Study
 
 # Plain dashes are kept for final values.
 _STROKES = ("-", "-.", ":")
@@ -33,21 +35,23 @@ class Mark(NamedTuple):
 
 
 def plot(
-    result: Result,
+    result: Result | Study,
     ax: Axes | None = None,
     *,
     outputs: str | Iterable[str] | None = None,
     log: bool = False,
     final: Mapping[str, Any] | None = None,
 ) -> Figure:
-    """Plot a result against time, and return the Matplotlib figure.
+    """Plot a result against time, or draw a study, and return the Matplotlib figure.
 
     Each Scope block gets a panel, as do outputs too small to be seen beside the others; with `ax`, everything goes on
     those axes. `outputs` chooses what to plot, `log` makes the vertical scale logarithmic, and `final` gives values,
     such as those of `steady_state`, to mark with dashed lines.
     """
     if not isinstance(result, Result):
-        raise ErgaticError(f"plot takes the result of simulate, not {type(result).__name__}.")
+        from ergatic.views.studies import plot_study
+
+        return plot_study(result, ax, outputs=outputs, log=log)
     panels = panels_of(result, outputs, by_scale=not log and ax is None)
     if ax is None:
         from matplotlib import pyplot
@@ -61,7 +65,12 @@ def plot(
 
 
 def fill(
-    new_figure: Any, result: Result, panels: Sequence[Panel], log: bool = False, final: Mapping[str, Any] | None = None
+    new_figure: Any,
+    result: Result,
+    panels: Sequence[Panel],
+    log: bool = False,
+    final: Mapping[str, Any] | None = None,
+    most_points: int = _MOST_POINTS,
 ) -> Figure:
     """Return a figure, made by `new_figure`, with the panels one above the other."""
     if len(panels) > _MOST_PANELS:
@@ -74,7 +83,7 @@ def fill(
         column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         first = 0
         for ax, panel in zip(column, panels, strict=True):
-            _plot_panel(ax, result.time, panel, 0 if panel.title else first, log, flat_values(final or {}))
+            _plot_panel(ax, result.time, panel, first, log, flat_values(final or {}), most_points)
             first = (first + len(panel.curves)) % len(COLOURS)
         column[-1].set_xlabel(printable(time_label(result.settings.time_unit)), **literal())
         figure.align_ylabels()
@@ -91,17 +100,30 @@ def stroke(index: int, first: int = 0) -> dict[str, Any]:
     }
 
 
-def _plot_panel(ax: Axes, time: Array, panel: Panel, first: int, log: bool, final: Mapping[str, float]) -> None:
+def strokes(panel: Panel, first: int = 0) -> Iterator[dict[str, Any]]:
+    """Yield the look of each curve. One that equals an earlier one is dotted, so that both can be seen."""
+    earlier: list[Array] = []
+    for index, values in enumerate(panel.curves.values()):
+        sample = values[:: len(values) // 200 + 1]
+        hides = any(np.allclose(sample, other, rtol=1e-4, atol=0) for other in earlier[-_MOST_LEGEND_ENTRIES:])
+        yield stroke(index, first) | ({"linestyle": (0, (1.2, 2.2)), "linewidth": 2.2} if hides else {})
+        earlier.append(sample)
+
+
+def _plot_panel(
+    ax: Axes,
+    time: Array,
+    panel: Panel,
+    first: int,
+    log: bool,
+    final: Mapping[str, float],
+    most_points: int = _MOST_POINTS,
+) -> None:
     first += len([line for line in ax.lines if not str(line.get_label()).startswith("_")])
-    seen: set[int] = set()
     lines: dict[str, Line2D] = {}
     marks: dict[str, Mark] = {}
-    for index, (name, values) in enumerate(panel.curves.items()):
-        look, fingerprint = stroke(index, first), hash(values.astype(np.float32).tobytes())
-        if fingerprint in seen:  # dots let the equal curve underneath show through
-            look |= {"linestyle": (0, (1.2, 2.2)), "linewidth": 2.2}
-        seen.add(fingerprint)
-        (lines[name],) = ax.plot(*thinned(time, values, _MOST_POINTS), marker="o" * (len(time) == 1), **look)
+    for (name, values), look in zip(panel.curves.items(), strokes(panel, first), strict=True):
+        (lines[name],) = ax.plot(*thinned(time, values, most_points), marker="o" * (len(time) == 1), **look)
         lines[name].set_label(name)
         if name in final and (final[name] > 0 or not log):
             marks.setdefault(number(final[name]), Mark(final[name], look["color"], [])).names.append(name)

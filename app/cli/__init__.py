@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ergatic.cli import catalogue, files, markov, monitor, run, step, values
+from ergatic.cli import catalogue, draw, files, markov, monitor, report, run, step, studies, sweeps, values
 from ergatic.cli.endings import guarded
 from ergatic.cli.options import expanded
 from ergatic.cli.terminal import prepare_streams, say
@@ -23,10 +23,18 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
         markov.markov,
         monitor.monitor,
     ],
-    "Studies": [],
+    "Studies": [
+        sweeps.sweep,
+        sweeps.uncertainty,
+        studies.sensitivity,
+        studies.solve,
+        studies.linearize,
+    ],
     "Files and pictures": [
         files.check,
         files.convert,
+        draw.draw,
+        report.report,
     ],
     "Look up": [
         catalogue.examples,
