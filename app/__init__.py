@@ -1,6 +1,7 @@
 """Ergatic: a compiled block-diagram simulator."""
 
 from ergatic import blocks
+from ergatic.documents import draw, report
 from ergatic.engine import hooks
 from ergatic.engine.analyses.evaluation import evaluate
 from ergatic.engine.analyses.results import Result, Values
@@ -20,6 +21,7 @@ from ergatic.engine.studies.uncertainty import uncertainty
 from ergatic.engine.symbolic.signal import Signal, where
 from ergatic.formats.load import load, save
 from ergatic.formats.tables import read_table
+from ergatic.views.notebook import display as _display
 from ergatic.views.plots import plot
 
 __all__ = [
@@ -35,11 +37,13 @@ __all__ = [
     "Value",
     "Values",
     "blocks",
+    "draw",
     "evaluate",
     "linearize",
     "load",
     "markov_chain",
     "plot",
+    "report",
     "save",
     "sensitivity",
     "simulate",
@@ -50,5 +54,6 @@ __all__ = [
     "where",
 ]
 
+hooks.display = _display
 hooks.read_diagram = load
 hooks.read_table = read_table

@@ -76,7 +76,7 @@ def flat_values(values: Mapping[str, Any]) -> dict[str, float]:
 
 
 def thinned(time: Array, values: Array, most: int) -> tuple[Array, Array]:
-    """Return at most so many of a curve's points: the first, lowest, highest and last in each of equal spans of time."""
+    """Return at most so many of a curve's points: the first, lowest, highest and last of equal spans of time."""
     if len(time) <= most:
         return time, values
     starts = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], max(most // 4, 1), endpoint=False)))

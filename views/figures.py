@@ -21,7 +21,11 @@ _OTHER_SCRIPTS = (
     *("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "PingFang SC"),
     *("Hiragino Sans", "Arial Unicode MS", "WenQuanYi Zen Hei", "Droid Sans Fallback"),
 )
-_UNDATED: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "png": {},
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 
 @cache
@@ -30,12 +34,12 @@ def font_families() -> list[str]:
     from matplotlib.font_manager import fontManager
 
     installed = set(fontManager.get_font_names())
-    return ["DejaVu Sans", *(family for family in _OTHER_SCRIPTS if family in installed), "sans-serif"]
+    return ["DejaVu Sans", *(family for family in _OTHER_SCRIPTS if family in installed)]
 
 
 def literal() -> dict[str, Any]:
     """Return the keywords that make Matplotlib show a text as typed, never as TeX."""
-    return {"parse_math": False, "usetex": False, "fontfamily": font_families()}
+    return {"parse_math": False, "usetex": False, "fontfamily": [*font_families(), "sans-serif"]}
 
 
 def style() -> AbstractContextManager[None]:
@@ -73,7 +77,7 @@ def figure_bytes(figure: Figure, path: str | PathLike[str], dpi: float = 150) ->
     kind, buffer = picture_format(path), io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "ergatic", "pdf.fonttype": 42, "agg.path.chunksize": 5000}
     with matplotlib.rc_context(settings):
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, **_OPTIONS[kind])
     return buffer.getvalue()
 
 

@@ -41,5 +41,26 @@ def value_text(value: Any, digits: int = 4, most: int = 4) -> str:
     return f"[{', '.join(items + ['…'] * (len(value) > most))}]"
 
 
+def formula_lines(text: str, width: int, most: int) -> list[str]:
+    """Return a formula on at most so many lines, broken before operators and outside brackets where it can be."""
+    lines: list[str] = []
+    while len(text) > 1.15 * width and len(lines) < most - 1:
+        breaks = [
+            found.start()
+            for found in re.finditer(r" (?=[-+*/<>=]|and |or )|(?<=,) |(?<=[\w)])[-+*/]", text[: width + 2])
+        ]
+        costs = {
+            at: 1.5 * (text.count("(", 0, at) - text.count(")", 0, at))
+            - at / width
+            + 0.9 * (text[at:].lstrip()[:1] in "*/")
+            for at in breaks
+            if at > width / 4
+        }
+        at = min(costs, key=costs.__getitem__, default=width)
+        lines.append(text[:at])
+        text = text[at:].lstrip()
+    return [*lines, shortened(text, int(1.15 * width))]
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
