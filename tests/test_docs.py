@@ -95,7 +95,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page for page in PAGES if page.startswith("docs/") and f"]({page})" not in PAGES["README.md"]] == []
+    assert [page for page in PAGES if page.count("/") == 1 and f"]({page})" not in PAGES["README.md"]] == []
 
 
 def test_the_block_reference_is_up_to_date(cli):
