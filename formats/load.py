@@ -1,4 +1,4 @@
-"""Load a diagram from any file that Ergatic reads, and save one as YAML."""
+"""Load a diagram from any file that Ergatic reads, and save a diagram or its results."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import ergatic.blocks  # noqa: F401  (registers the block types that files name)
+from ergatic.engine.analyses.results import Result, Values
 from ergatic.engine.diagram.block import Block, settings_of
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_file
 from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.output import write_text
+from ergatic.formats.results import Study, columns_of, results_suffix, write_results
 from ergatic.formats.tables import TABLE_SUFFIXES
 from ergatic.formats.text import FilePath, suggest_file
 from ergatic.formats.yaml_reader import MOST_HINTS, Document, read_yaml
@@ -49,14 +51,20 @@ def load(path: FilePath, parameters: Mapping[str, Any] | None = None, partial: b
     return diagram.with_parameters(parameters or {})
 
 
-def save(diagram: Diagram, path: FilePath) -> None:
-    """Write `diagram` as YAML to `path`, whole or not at all. The files that it names stay within its reach."""
-    if not isinstance(diagram, Diagram):
-        raise ErgaticError(f"save takes a Diagram and then a path, not {type(diagram).__name__} first.")
+def save(item: Diagram | Result | Values | Study, path: FilePath) -> None:
+    """Write `item` to `path`, whole or not at all: a diagram as YAML, or results as .csv, .npz or .mat.
+
+    A diagram's own paths are rewritten so that they reach the same files from the new folder.
+    """
+    if not isinstance(item, Diagram | Result | Values | Study):
+        raise ErgaticError(f"save takes a diagram or results and then a path, not {type(item).__name__} first.")
     file = _as_path(path)
-    if (suffix := _suffix(file)) in _OTHER_SUFFIXES:
+    if not isinstance(item, Diagram):
+        write_results(file, columns_of(item, results_suffix(file)))
+    elif (suffix := _suffix(file)) in (*_OTHER_SUFFIXES, ".npz", ".mat"):
         raise ErgaticError(f"a diagram is saved as YAML: end the name in .yaml, not {suffix}.", Place(str(file)))
-    write_text(file, diagram_text(diagram, file.parent))
+    else:
+        write_text(file, diagram_text(item, file.parent))
 
 
 def diagram_text(diagram: Diagram, folder: Path | None = None) -> str:

@@ -4,15 +4,16 @@ import os
 import re
 import sys
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ergatic.engine.analyses.results import Result, Values
 from ergatic.engine.errors import ErgaticError, Place, warn
 from ergatic.formats.output import copy_permissions, is_stream, replacing, reporting_failure, writable_target
 from ergatic.formats.text import FilePath
@@ -25,6 +26,31 @@ STANDARD_OUTPUT = "-"
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CELLS_AT_ONCE = 100_000
 _MATLAB_NAME_LENGTH = 63
+
+
+@runtime_checkable
+class Study(Protocol):
+    """Results that lay themselves out: as a table for CSV, and as arrays of any shape for the other formats."""
+
+    def columns(self) -> Columns: ...
+    def arrays(self) -> Columns: ...
+
+
+def columns_of(results: Result | Values | Study, suffix: str) -> Columns:
+    """Return what a file with that ending holds of an analysis's results."""
+    if isinstance(results, Study):
+        return results.columns() if suffix == ".csv" else results.arrays()
+    if isinstance(results, Result):
+        return with_time(results, results)
+    return {name: [value] for name, value in results.items()}
+
+
+def with_time(result: Result, outputs: Iterable[str]) -> Mapping[str, Any]:
+    """Return a run's columns, led by the time under a name that no output has."""
+    clock = "time"
+    while clock in result:
+        clock += "_"
+    return {clock: result.time, **{name: result[name] for name in outputs}}
 
 
 def write_results(path: FilePath, columns: Columns) -> None:

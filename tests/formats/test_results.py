@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
+import ergatic
 from ergatic import ErgaticError, ErgaticWarning
 from ergatic.formats.results import streaming_csv, write_csv, write_results
 from ergatic.formats.tables import read_table
@@ -56,6 +57,21 @@ def test_mat_gets_distinct_names_that_matlab_allows(tmp_path):
         write_results(tmp_path / "r.mat", {"unit.ok": [1], "unit_ok": [2], "тиск": [3], "час": [4], "_a": [5]})
     stored = {name: value.item() for name, value in loadmat(tmp_path / "r.mat").items() if name[0] != "_"}
     assert stored == {"unit_ok_2": 1, "unit_ok": 2, "x": 3, "x_2": 4, "a": 5}
+
+
+def test_save_takes_the_results_of_each_kind_of_analysis(tmp_path):
+    blocks = {"time": {"type": "Ramp", "slope": "k"}, "v": {"type": "Constant", "value": ["k", 3]}}
+    diagram = ergatic.Diagram(parameters={"k": 2}, blocks=blocks)
+    for results, text in [
+        (ergatic.evaluate(diagram), "time,v[1],v[2]\n0.0,2.0,3.0\n"),
+        (ergatic.simulate(diagram, times=[4]), "time_,time,v[1],v[2]\n4.0,8.0,2.0,3.0\n"),
+        (ergatic.sweep(diagram, {"k": [5]}, analysis="eval"), "k,time,v[1],v[2]"),
+    ]:
+        ergatic.save(results, tmp_path / "r.csv")
+        ergatic.save(results, tmp_path / "r.npz")
+        assert (tmp_path / "r.csv").read_text().startswith(text)
+        with np.load(tmp_path / "r.npz") as stored:
+            np.testing.assert_equal(stored["v"], np.atleast_2d(results["v"]))
 
 
 def test_unknown_ending_is_refused(tmp_path):
