@@ -250,4 +250,4 @@ class Derivative(Block):
         lagged = system.state(u)
         slope = (u - lagged) * self.filter
         system.derivative(lagged, slope)
-        return slope
+        return as_signal(slope)

@@ -11,7 +11,7 @@ from ergatic.engine.diagram.block import Block
 from ergatic.engine.diagram.values import Value
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.model.system import System
-from ergatic.engine.symbolic.signal import Signal, call, limit, where
+from ergatic.engine.symbolic.signal import Signal, as_signal, call, limit, where
 
 
 class Saturation(Block):
@@ -110,7 +110,7 @@ class Quantizer(Block):
 
     def equations(self, system: System, u: Signal) -> Signal:
         system.require(self.interval > 0, "the interval must be positive, not {}.", self.interval, at="interval")
-        return call("round", u / self.interval) * self.interval
+        return as_signal(call("round", u / self.interval) * self.interval)
 
 
 class Backlash(Block):

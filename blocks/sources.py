@@ -67,7 +67,7 @@ class Ramp(Block):
     initial: Value = 0.0
 
     def equations(self, system: System) -> Signal:
-        return where(system.reached(self.start), (system.time - self.start) * self.slope, 0.0) + self.initial
+        return as_signal(where(system.reached(self.start), (system.time - self.start) * self.slope, 0.0) + self.initial)
 
 
 class Sine(Block):
@@ -79,7 +79,7 @@ class Sine(Block):
     bias: Value = 0.0
 
     def equations(self, system: System) -> Signal:
-        return call("sin", system.time * self.frequency + self.phase) * self.amplitude + self.bias
+        return as_signal(call("sin", system.time * self.frequency + self.phase) * self.amplitude + self.bias)
 
 
 class Pulse(Block):
@@ -121,7 +121,7 @@ class Chirp(Block):
     def equations(self, system: System) -> Signal:
         system.require(self.time > 0, "the time must be positive, not {}.", self.time, at="time")
         mean = system.time * (self.end_frequency - self.start_frequency) / (2 * self.time) + self.start_frequency
-        return call("sin", mean * system.time + self.phase) * self.amplitude
+        return as_signal(call("sin", mean * system.time + self.phase) * self.amplitude)
 
 
 class Table(Block):

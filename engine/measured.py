@@ -56,8 +56,8 @@ def with_inputs(diagram: Diagram, inputs: Any) -> Diagram:
                 data = (times, np.column_stack(list(columns.values())))
             if not isinstance(data, tuple | list) or len(data) not in (2, 3) or np.ndim(data[0]) != 1:
                 raise ErgaticError('give a path, (times, values) or (times, values, "hold").')
-            times, samples, interpolation = (*data, "linear")[:3]
-            blocks[name] = blocks[name].playing(np.asarray(times), np.asarray(samples), interpolation)
+            interpolation = data[2] if len(data) == 3 else "linear"
+            blocks[name] = blocks[name].playing(np.asarray(data[0]), np.asarray(data[1]), interpolation)
     return diagram.replace(blocks=blocks)
 
 

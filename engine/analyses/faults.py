@@ -119,9 +119,7 @@ def doubts(run: Run, model: Model) -> dict[Any, str]:
         messages.setdefault(site.label, str(site.error(message)))
     if run.unstable_since < math.inf:
         site = model.states[run.unstable_state].owner
-        message = (
-            f"{site.label} runs away near t = {run.unstable_since:.6g}, as if the fixed step were too long for it."
-        )
+        message = f"{site.label} runs away near t = {run.unstable_since:.6g}, as if the step were too long for it."
         messages["unstable"] = str(site.error(f"{message} Shorten the step, or use the solver 'auto'."))
     return messages
 

@@ -44,7 +44,7 @@ class Named(Mapping[str, Any]):
 
 def flat_columns(columns: Mapping[str, Array]) -> dict[str, Array]:
     """Return one column for each element: a vector `y` becomes `y[1]`, `y[2]`, ..."""
-    flat = {}
+    flat: dict[str, Array] = {}
     for name, values in columns.items():
         flat |= {name: values} if values.ndim == 1 else {f"{name}[{k}]": v for k, v in enumerate(values.T, 1)}
     return flat

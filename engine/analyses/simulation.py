@@ -205,7 +205,8 @@ class Simulation:
         return self._run.trial
 
     def _begin(self, binding: Binding) -> None:
-        self._binding, self._run, self._time = binding, new_run(binding), binding.settings.start
+        self._binding, self._run = binding, new_run(binding)
+        self._time: float = binding.settings.start
         self._forget_rows()
         self._warnings: Mapping[Any, str] = {}
         self._stopped = self._shown = False

@@ -52,9 +52,13 @@ def _to_position(value: Any) -> tuple[float, ...]:
     return tuple(map(values.to_float, value))
 
 
-@cache
 def settings_of(kind: type) -> dict[str, Setting]:
     """Return a dataclass's fields, each with the conversion that its annotation asks for."""
+    return _settings_of(kind)
+
+
+@cache
+def _settings_of(kind: type) -> dict[str, Setting]:
     hints = typing.get_type_hints(kind, include_extras=True)
     plain = {str: to_text, bool: values.to_flag, int: values.to_whole, float: values.to_float}
     settings = {}
@@ -74,7 +78,7 @@ def settings_of(kind: type) -> dict[str, Setting]:
 
 def convert_settings(record: Any) -> None:
     """Bring the fields of a frozen dataclass into the forms that their annotations ask for."""
-    for name, setting in settings_of(type(record)).items():  # type: ignore[arg-type]
+    for name, setting in settings_of(type(record)).items():
         value = getattr(record, name)
         if value is not setting.default:
             with inside(name, subject="" if name == "value" else name):
@@ -82,7 +86,7 @@ def convert_settings(record: Any) -> None:
 
 
 def changed_settings(record: Any) -> dict[str, Any]:
-    settings = settings_of(type(record))  # type: ignore[arg-type]
+    settings = settings_of(type(record))
     return {name: value for name in settings if (value := getattr(record, name)) != settings[name].default}
 
 

@@ -105,7 +105,7 @@ def collection_paused() -> Iterator[None]:
 
 
 def _resolved(settings: Settings, model: Model, memory: Array) -> Settings:
-    numbers = {}
+    numbers: dict[str, Any] = {}
     for name in NUMERIC_SETTINGS:
         if not isinstance(value := getattr(settings, name), float | None):
             with inside(name, subject=f"the setting '{name}'"):

@@ -82,7 +82,7 @@ class Level:
 
     def all_signals(self) -> dict[str, Signal]:
         """Return the first few ports of every block, for a diagram that lists no outputs."""
-        signals = {}
+        signals: dict[str, Source] = {}
         for name in self.blocks:
             ports = list(islice(self.ports[name] or (), 100))
             signals |= {f"{name}.{port}" if len(ports) > 1 else name: (name, port) for port in ports}

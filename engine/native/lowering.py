@@ -86,12 +86,12 @@ def _jump_to(typing_context: Any, address: Any, time: Any, states: Any, memory: 
     return types.void(types.int64, types.float64, states, memory, out), generate
 
 
-@extending.overload(shifted, jit_options=_OPTIONS)  # type: ignore[untyped-decorator]
+@extending.overload(shifted, jit_options=_OPTIONS)
 def _shifted(array, start):  # type: ignore[no-untyped-def]
     return lambda array, start: _offset(array, start)
 
 
-@extending.overload(call, jit_options=_OPTIONS)  # type: ignore[untyped-decorator]
+@extending.overload(call, jit_options=_OPTIONS)
 def _call(record, kernel, time, states, memory, out):  # type: ignore[no-untyped-def]
     return lambda record, kernel, time, states, memory, out: _jump_to(record.kernels[kernel], time, states, memory, out)
 

@@ -55,8 +55,8 @@ def run_batches(batches: Batches) -> int:
             work += 1 + _reach(batches, batches.goals[goal])
             call(batches, FINISH, 0.0, batches.state, batches.memory, batches.finished)
             for output in range(batches.output_count):
-                row = shifted(batches.results, (output * batches.goal_count + goal) * batches.result_stride)
-                _move(shifted(batches.finished, output * lanes), shifted(row, first), count)
+                results = shifted(batches.results, (output * batches.goal_count + goal) * batches.result_stride)
+                _move(shifted(batches.finished, output * lanes), shifted(results, first), count)
             verdict, verdicts = (
                 shifted(batches.finished, batches.output_count * lanes),
                 shifted(batches.verdicts, first),

@@ -129,7 +129,7 @@ def walk(roots: Iterable[Node], within: Container[Node] | None = None) -> list[N
     """Return the nodes under the roots, each after its arguments. A node not `within` counts as a leaf."""
     finished: dict[Node, bool] = {}
     order: list[Node] = []
-    stack: list[Node | None] = list(roots)[::-1]
+    stack: list[Node | None] = [*reversed(list(roots))]
     path: list[Node] = []
     while stack:
         node = stack.pop()

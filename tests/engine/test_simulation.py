@@ -88,7 +88,8 @@ def test_setting_an_input_is_the_same_as_a_step_at_that_time(rows):
 
 
 def test_a_refused_set_changes_nothing():
-    diagram = sketch({"k": {"value": 1, "min": 0}, "a": 0}, u="k", y=TransferFunction(denominator=["a", 1], inputs=["u"]))
+    lag = TransferFunction(denominator=["a", 1], inputs=["u"])
+    diagram = sketch({"k": {"value": 1, "min": 0}, "a": 0}, u="k", y=lag)
     simulation = Simulation(diagram)
     simulation.step(1)
     for values, words in [({"k": -1}, "at least 0"), ({"kk": 1}, "Did you mean 'k'"), ({"a": 1}, "structure")]:

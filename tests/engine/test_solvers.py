@@ -127,7 +127,7 @@ def test_a_nan_in_a_derivative_names_the_block_where_it_was_born(settings):
 
 
 def test_a_pole_is_not_stepped_over():
-    with pytest.raises(ergatic.ErgaticError, match="t = 3.14159"):
+    with pytest.raises(ergatic.ErgaticError, match=r"t = 3\.14159"):
         ergatic.simulate(sketch(x=(0, "1 / (pi - t)")))
 
 
