@@ -28,27 +28,32 @@ def evaluate(diagram: Diagram, parameters: Mapping[str, Any] | None = None) -> V
 
 
 def _programs(model: Model) -> list[Program]:
+    """Return the kernels as the solver's functions call them when they run uncompiled."""
     return [Program(roots) for roots in kernel_roots(model)]
 
 
-def interpreted(run: Run, model: Model) -> Run:
-    """Let the solver's functions be called on this run from Python."""
+def settled_start(binding: Binding) -> Run:
+    """Return a run that has settled at its start time."""
+    model = binding.model
+    run = new_run(binding)
     run.programs = model.derived(_programs)  # type: ignore[attr-defined]
+    start_drivers(run, model)
+    with np.errstate(all="ignore"):
+        status = settle(run)
+    if status != OK:
+        raise faults.failure(status, run, model)
+    if error := faults.forbidden(run, model):
+        raise error
+    for message in faults.doubts(run, model).values():
+        warn(message)
     return run
 
 
 def first_instant(binding: Binding) -> Run:
-    """Return a run that has settled at its start time, with its outputs in `shown`."""
-    model = binding.model
-    run = interpreted(new_run(binding), model)
-    start_drivers(run, model)
+    """Return such a run with its outputs in `shown`."""
+    run = settled_start(binding)
     with np.errstate(all="ignore"):
-        status = settle(run)
-        if status == OK and (error := faults.forbidden(run, model)):
-            raise error
-        status = read_outputs(run, run.t, run.shown) if status == OK else status
+        status = read_outputs(run, run.t, run.shown)
     if status != OK:
-        raise faults.failure(status, run, model)
-    for message in faults.doubts(run, model).values():
-        warn(message)
+        raise faults.failure(status, run, binding.model)
     return run

@@ -11,7 +11,7 @@ import numpy as np
 from ergatic.engine.analyses import faults
 from ergatic.engine.analyses.balance import MOST_STATES, Balance
 from ergatic.engine.analyses.drivers import rest_drivers
-from ergatic.engine.analyses.evaluation import first_instant
+from ergatic.engine.analyses.evaluation import settled_start
 from ergatic.engine.analyses.results import Values
 from ergatic.engine.analyses.simulation import Simulation, machine_code
 from ergatic.engine.diagram.diagram import Diagram
@@ -59,7 +59,7 @@ def find_rest(binding: Binding) -> Rest:
     model = binding.model
     rest_drivers(model, binding.memory.copy())  # one that has no limit says so at once
     if model.derived(needs_no_run):
-        run = first_instant(binding)
+        run = settled_start(binding)
         rest = Rest(model, run.memory.copy(), run.t)
         rest_drivers(model, rest.memory)
         if not model.states or _settle_linear(rest):

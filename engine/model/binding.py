@@ -15,7 +15,7 @@ import numpy as np
 from ergatic.engine.diagram.block import settings_of
 from ergatic.engine.diagram.diagram import Diagram, Settings
 from ergatic.engine.diagram.values import inside, to_fields, to_value
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.model.flatten import flatten
 from ergatic.engine.model.model import Model
 from ergatic.engine.symbolic.program import Array, Program
@@ -49,6 +49,8 @@ def bind(
     diagram = diagram.with_parameters(formulas)
     given = to_fields({k: v for k, v in settings.items() if v is not None}, settings_of(Settings)) if settings else {}
     chosen = dataclasses.replace(diagram.simulation, **given) if given else diagram.simulation
+    if "step" in given and chosen.solver not in FIXED_STEP:
+        warn(f"the solver '{chosen.solver}' chooses its own steps, so 'step' has no effect. Name a fixed-step solver.")
     model, memory = _model(diagram, overrides, chosen.locate_events, differentiable)
     model.initialise(memory)
     try:

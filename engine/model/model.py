@@ -119,7 +119,8 @@ class Model:
         """Return make(self, *arguments), such as machine code, made only once."""
         key = (make, arguments)
         if key not in self._derived:
-            self._derived[key] = make(self, *arguments)
+            # Should two threads both make it, each must get the one that is kept, or its code would be freed.
+            self._derived.setdefault(key, make(self, *arguments))
         made: T = self._derived[key]
         return made
 

@@ -83,3 +83,7 @@ def test_a_model_that_never_rests_names_what_moves(parts, mover):
 def test_a_start_on_an_unstable_rest_point_is_warned_of():
     with pytest.warns(ErgaticWarning, match="unstable"):
         assert steady_state(sketch(x=(0, "x - x^3")))["x"] == 0
+
+
+def test_an_output_may_be_undefined_at_the_start():
+    assert steady_state(sketch(a=(0, "1 - a"), b=(0, "3 - b"), share="a / (a + b)"))["share"] == 0.25
