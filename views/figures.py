@@ -89,8 +89,9 @@ def require_screen(instead: str = "Write a file instead, as with --plot plot.png
         probe = pyplot.figure()
     except (ImportError, RuntimeError) as error:
         raise ErgaticError(f"cannot open a window: {str(error).rstrip('.')}. {instead}") from None
+    toolkit = probe.canvas.required_interactive_framework
     pyplot.close(probe)
-    if probe.canvas.required_interactive_framework is None:
+    if toolkit is None:
         raise ErgaticError(
             "cannot open a window: there is no screen, or this Python has neither Tk nor Qt "
             f"(pip install PySide6 adds Qt). {instead}"
