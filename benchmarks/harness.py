@@ -26,6 +26,7 @@ import numpy as np
 FOLDER = Path(__file__).resolve().parent
 PAGE = FOLDER.parent / "docs" / "benchmarks.md"
 OURS = "Ergatic"
+_LONG_CALL = 30.0
 
 # A child's peak memory counts its parent's at the fork, so a small process stands between.
 _LAUNCHER = """
@@ -67,13 +68,13 @@ def timings(tools: Mapping[str, Callable[[], Any]], budget: float = 3.0, rounds:
     """Return each tool's best time and its answer.
 
     The tools take turns, so that a slow spell of the machine meets them all. Each is called until it has used
-    `budget` seconds, and at least twice, since its first call may compile.
+    `budget` seconds, and at least twice, since its first call may compile, unless that call was very long.
     """
     best: dict[str, Timing] = {}
     spent = dict.fromkeys(tools, 0.0)
     for turn in range(rounds):
         for name, tool in tools.items():
-            again = turn < 2
+            again = turn == 0 or (turn == 1 and best[name].seconds < _LONG_CALL)
             while again or spent[name] < budget * (turn + 1) / rounds:
                 start = time.perf_counter()
                 answer = tool()
