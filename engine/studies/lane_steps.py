@@ -131,7 +131,7 @@ def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     far_to_go = apply("lt", 1000 * h, lane.goal - lane.t)
     stiff_steps = select(taken, select(far_to_go, is_stiff * (lane.stiff_steps + 1), 0.0), lane.stiff_steps)
     lost = apply("lt", 15.0, stiff_steps) + apply("le", next_h, 1e-13 * (apply("abs", lane.t) + control.max_step))
-    busy = select(moving, select(lost, GIVEN_UP, 1 - arrived), lane.busy)
+    busy = select(moving, select(lost, GIVEN_UP, 1 - arrived), apply("min", lane.busy, 0.0))
     t, last_error = _kept(taken, [end, logarithm], [lane.t, lane.last_error])
     x, slope = _kept(taken, points[6], lane.x), _kept(taken, slopes[6], lane.slope)
     peaks = [apply("max", peak, apply("abs", value)) for peak, value in zip(lane.peaks, x, strict=True)]
