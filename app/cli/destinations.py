@@ -1,17 +1,16 @@
 """Where results go besides the terminal: checked before the work, written after it."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ergatic.cli.options import option, usage_of
 from ergatic.cli.terminal import note
-from ergatic.engine.analyses.results import Result
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.output import check_output, is_stream, replacing
 from ergatic.formats.results import STANDARD_OUTPUT, Columns, results_suffix, write_csv, write_results
@@ -109,11 +108,3 @@ def _partial_name(path: str) -> str:
     stem, suffix = os.path.splitext(path)
     names = (f"{stem}.partial{number if number > 1 else ''}{suffix}" for number in count(1))
     return next(name for name in names if not os.path.lexists(name))
-
-
-def with_time(result: Result, outputs: Iterable[str]) -> Mapping[str, Any]:
-    """Return a run's columns, led by the time under a name that no output has."""
-    clock = "time"
-    while clock in result:
-        clock += "_"
-    return {clock: result.time, **{name: result[name] for name in outputs}}

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ergatic.cli.destinations import Destinations, with_time
+from ergatic.cli.destinations import Destinations
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs, option, usage_of
 from ergatic.cli.terminal import complain, note, progress_bar, say, say_json, say_table, table_text
 from ergatic.cli.values import NO_OUTPUTS
@@ -18,6 +18,7 @@ from ergatic.engine.analyses.simulation import simulate
 from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.model.binding import bind
 from ergatic.formats.parameters import parse_value
+from ergatic.formats.results import with_time
 from ergatic.views.curves import flat_values
 from ergatic.views.plots import plot
 from ergatic.views.settling import BAND, Settling, settling

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import typer
 
-from ergatic.cli.destinations import Destinations, with_time
+from ergatic.cli.destinations import Destinations
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs
 from ergatic.cli.run import RUN_DIGITS, Log, narrowed, rescue
 from ergatic.cli.terminal import complain, note, piped_lines, progress_bar, say, say_json, table_text
@@ -15,6 +15,7 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.numbers import is_number
 from ergatic.formats.parameters import parse_assignments, parse_value
+from ergatic.formats.results import with_time
 from ergatic.views.curves import flat_values
 from ergatic.views.plots import plot
 from ergatic.views.text import number
