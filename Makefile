@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test lint docs pictures bench clean
 
 demo: .venv/installed
 	$(BIN)/ergatic eval ergatic_safety
@@ -24,6 +24,9 @@ lint: .venv/installed-dev
 
 docs: .venv/installed
 	page=$$($(BIN)/ergatic blocks --markdown) && printf '%s\n' "$$page" > docs/blocks.md
+
+pictures: .venv/installed-dev
+	$(BIN)/python docs/pictures/make.py
 
 # The peers get an environment of their own, since they are large and bound the versions of others.
 bench: .venv-bench/installed

@@ -17,7 +17,7 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError
 from ergatic.views.curves import Panel, panels_of, thinned, time_label
 from ergatic.views.figures import literal, require_screen, style
-from ergatic.views.plots import add_legend, axis_label, stroke
+from ergatic.views.plots import add_legend, axis_label, spell_out_ticks, stroke, strokes
 from ergatic.views.sliders import Dial, SliderRack, dials_of
 from ergatic.views.text import number, printable, shortened
 
@@ -80,6 +80,7 @@ class LiveWindow:
         self.failure: ErgaticError | None = None
         self._marks: list[Any] = []
         self._lines: dict[str, Line2D] = {}
+        self._keys: dict[Axes, list[Line2D]] = {}  # the lines of each legend
         title = printable(result.diagram.name or "Ergatic")
         panels = panels_of(result, outputs, by_scale=False)
         with style():
@@ -111,6 +112,7 @@ class LiveWindow:
             }
             self._lines |= lines
             add_legend(ax, lines)
+            self._keys[ax] = ax.get_legend().get_lines()
             ax.set_ylabel(printable(axis_label(panel)), **literal())
             if log:
                 ax.set_ylim(0.1, 1, auto=True)
@@ -129,7 +131,9 @@ class LiveWindow:
             self.buttons[label] = Button(area, label, color="#e8eef4", hovercolor="#d3e1ee", useblit=False)
             self.buttons[label].on_clicked(lambda event, action=action: action())  # type: ignore[misc]
             area.spines[:].set_visible(False)
-        self.pace = Slider(self.figure.add_axes((0.52, 0.08, 0.12, 0.035)), "speed", -4, 4, valinit=0, valstep=1)
+        self.pace = Slider(
+            self.figure.add_axes((0.52, 0.08, 0.12, 0.035)), "speed ", -4, 4, valinit=0, valstep=1, initcolor="none"
+        )
         self.pace.on_changed(self._set_speed)
         self._set_speed(0)
 
@@ -237,7 +241,17 @@ class LiveWindow:
             last.set_text(text)
         else:
             self._marks += [ax.axvline(now, color="#888888", linestyle=":", linewidth=1) for ax in self.axes]
-            ax, look = self.axes[0], {"rotation": 90, "fontsize": 8, "color": "#555555", "ha": "right", "va": "top"}
+            ax, look = (
+                self.axes[0],
+                {
+                    "rotation": 90,
+                    "fontsize": 8,
+                    "color": "#555555",
+                    "backgroundcolor": "#ffffffcc",
+                    "ha": "right",
+                    "va": "top",
+                },
+            )
             self._marks.append(
                 ax.text(now, 0.99, text, transform=ax.get_xaxis_transform(), clip_on=True, **look, **literal())
             )
@@ -252,9 +266,15 @@ class LiveWindow:
         for name, line in self._lines.items():
             line.set_data(*thinned(result.time, columns[name], _MOST_POINTS) if name in columns else ([], []))
         for ax in self.axes:
+            drawn = {name: line for name, line in self._lines.items() if line.axes is ax and name in columns}
+            looks = strokes(Panel("", {name: columns[name] for name in drawn})) if len(result.time) > 9 else ()
+            for line, key, look in zip(drawn.values(), self._keys[ax], looks, strict=False):
+                line.set(**{"linewidth": 1.7, **look})
+                key.set(**{"linewidth": 1.7, **look})
             ax.relim()
             if ax.get_yscale() == "linear" or ax.dataLim.y1 > 0:
                 ax.autoscale_view(scalex=False)
+                spell_out_ticks(ax)
         self._time_text.set_text(printable(f"t = {number(self.simulation.time)} {self._unit}"))
         self.buttons["Pause"].label.set_text("Pause" if self.running else "Run")
         self.figure.canvas.draw_idle()

@@ -134,6 +134,7 @@ def _plot_panel(
     ax.margins(x=0)
     if log:
         _make_logarithmic(ax, panel)
+    spell_out_ticks(ax)
     ax.set_ylabel(printable(axis_label(panel)), **literal())
     add_legend(ax, lines, dashed="final value" * bool(marks))
     if 0 < len(marks) <= 12:
@@ -141,7 +142,14 @@ def _plot_panel(
 
 
 def axis_label(panel: Panel) -> str:
-    return shortened(panel.title or (next(iter(panel.curves)) if len(panel.curves) == 1 else "Value"), 40)
+    names = ", ".join(panel.curves)
+    return shortened(panel.title or (names if len(panel.curves) == 1 or len(names) <= 24 else "Value"), 40)
+
+
+def spell_out_ticks(ax: Axes) -> None:
+    """Write very large and small numbers in full at each tick: a common factor would stand where the legend does."""
+    if ax.get_yscale() == "linear" and not 1e-3 < max(map(abs, ax.get_ylim())) < 1e6:
+        ax.yaxis.set_major_formatter(lambda value, place: number(value, 10).replace("-", "−"))
 
 
 def _make_logarithmic(ax: Axes, panel: Panel) -> None:
@@ -205,7 +213,7 @@ def _write_beside(ax: Axes, marks: Mapping[str, Mark]) -> None:
         height = ax.transData.transform((0, value))[1] * 72 / ax.figure.dpi
         last = max(height, last + 9.5)
         ax.annotate(
-            printable(f"{text}  {shortened(', '.join(names), 14)}").replace("\n", " "),
+            printable(f"{text}  {shortened(', '.join(names), 20)}").replace("\n", " "),
             (1, value),
             xycoords=("axes fraction", "data"),
             xytext=(4, last - height),

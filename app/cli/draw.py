@@ -51,6 +51,6 @@ def draw(
         warn(f"the diagram is drawn, but cannot run: {error}")
     with replacing(path) as file:
         file.write(content)
-    for name in artist.summarised:
+    for name in sorted(artist.summarised):
         note(f"The chain '{name}' is too large to draw, and is summarised by group (see {DRAWN_STATES.variable}).")
     note(f"Wrote {path}.")

@@ -32,7 +32,7 @@ def graph_scene(faces: Sequence[Scene], arcs: Sequence[Arc], starts: Sequence[in
     diameter = max(np.hypot(width, height) + 8, 42)
     size = complex(diameter, diameter) if diameter < 72 else complex(width + 0.5 * height + 14, max(height + 16, 36))
     label = float(np.median([extent(arc.label).width for arc in arcs] or [0]))
-    spacing = size.real + max(66, label + 30)
+    spacing = size.real + max(76, label + 30)
     shape = _arrangement(len(faces), arcs, starts[0] if starts else 0)
     shape = shape.real + 1j * shape.imag * (spacing - size.real + size.imag) / spacing
     sketches = []

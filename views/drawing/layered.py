@@ -85,7 +85,7 @@ def _lay_out_part(nodes: Sequence[Node], nets: Sequence[Net], trials: int) -> Bo
             least, best = found, [dict(vars(part)) for part in parts]
         return found
 
-    trials = min(trials, 6 * sum(len(net.sinks) > 1 for net in nets) + 4 * sum(len(node.inputs) > 1 for node in nodes))
+    trials = min(trials, 12 * sum(len(net.sinks) > 1 for net in nets) + 8 * sum(len(node.inputs) > 1 for node in nodes))
     seeds = range(min(max(trials // 2, 1), 2))
     promising = sorted(range(len(options)), key=lambda option: min(cost(option, seed) for seed in seeds))[:3]
     for option in promising:

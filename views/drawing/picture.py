@@ -39,7 +39,7 @@ class Artist:
         if values not in (None, "eval", "steady"):
             raise ErgaticError(f"the values to show are 'eval' or 'steady', not {values!r}.")
         self._diagram, self._values, self._automatic = diagram, values, automatic
-        self.summarised: list[str] = []  # the chains that were too large to draw
+        self.summarised: set[str] = set()  # the chains that were too large to draw
 
     @cached_property
     def chains(self) -> dict[str, Chain]:
@@ -67,6 +67,17 @@ class Artist:
 
     def netlist(self, level: Level) -> Netlist:
         """Return a level, laid out."""
+        netlist = self._annotated(level)
+        if placed.has_positions(netlist.nodes) and not self._automatic:
+            for gap in placed.GAPS:
+                if placed.lay_out(netlist.nodes, netlist.nets, gap):
+                    return netlist
+                netlist = self._annotated(level)
+            warn("the blocks' positions leave no room for the wires, so they are laid out afresh.")
+        layered.lay_out(netlist.nodes, netlist.nets)
+        return netlist
+
+    def _annotated(self, level: Level) -> Netlist:
         netlist = Netlist(level)
         for node in netlist.nodes:
             if isinstance(node.block, MarkovChain):
@@ -76,8 +87,6 @@ class Artist:
             values = wire_values(self._diagram, level.path, [net.signal for net in netlist.nets], self._values)
             for net in netlist.nets:
                 net.source.value = value_text(values[net.signal], most=3).replace("nan", "not finite")
-        is_placed = placed.has_positions(netlist.nodes) and not self._automatic
-        (placed if is_placed else layered).lay_out(netlist.nodes, netlist.nets)
         return netlist
 
     def _level_scene(self, level: Level) -> Scene:
@@ -95,5 +104,6 @@ class Artist:
                 probabilities = chain.probabilities(math.inf if self._values == "steady" else chain._origin)
             except ErgaticError as error:
                 warn(f"the states are drawn without probabilities: {error.message}")
-        self.summarised += [name] * is_too_large(chain)
+        if is_too_large(chain):
+            self.summarised.add(name)
         return chain_scene(chain, probabilities, legend=legend)

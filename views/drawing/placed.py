@@ -28,8 +28,9 @@ from ergatic.views.drawing.shapes import (
     value_text_at,
 )
 
-# Between two blocks there is always room for a wire, and one that we place ourselves gets more.
-_LEAST_GAP, _USUAL_GAP = 10, 16
+# The least distances between blocks to try, until all wires fit.
+GAPS = (9, 20, 40, 80)
+_USUAL_GAP = 16
 _FARTHEST, _LARGEST = 1e6, 5000
 
 
@@ -46,8 +47,11 @@ def _snapped(length: float) -> int:
     return math.floor(length / STEP + 0.5) * STEP
 
 
-def lay_out(nodes: Sequence[Node], nets: Sequence[Net]) -> None:
-    """Put the nodes where they say, find places for the others, and route the nets."""
+def lay_out(nodes: Sequence[Node], nets: Sequence[Net], gap: float) -> bool:
+    """Put the nodes where they say, find places for the others, and route the nets.
+
+    Blocks that stand closer than `gap` are moved apart. Return whether that has left room for every wire.
+    """
     links: dict[Node, list[tuple[Pin, Pin]]] = {node: [] for node in nodes}
     for net in nets:
         for sink in net.sinks:
@@ -55,7 +59,7 @@ def lay_out(nodes: Sequence[Node], nets: Sequence[Net]) -> None:
                 links[node].append((net.source, sink))
     fixed = [node for node in nodes if _is_positioned(node)]
     placed = set(fixed)
-    _honour_positions(fixed)
+    _honour_positions(fixed, gap)
     for _ in range(3):
         before = [pin.side for node in fixed for pin in node.pins]
         for node in fixed:
@@ -70,11 +74,12 @@ def lay_out(nodes: Sequence[Node], nets: Sequence[Net]) -> None:
     taken = mend_captions(fixed, wires)
     taken.add(*wires.boxes)
     _place_others(nodes, links, placed, taken)
-    route(nodes, nets)
+    has_room = route(nodes, nets)
     mend_captions(nodes, Taken(Stroke(segment).box for net in nets for segment in net.segments))
+    return has_room
 
 
-def _honour_positions(nodes: Sequence[Node]) -> None:
+def _honour_positions(nodes: Sequence[Node], gap: float) -> None:
     for node in nodes:
         assert node.position
         if len(node.position) == 2:
@@ -91,8 +96,9 @@ def _honour_positions(nodes: Sequence[Node]) -> None:
     taken = Taken()
     for node in nodes:
         node.x, node.y = _snapped(node.x * spread), _snapped(node.y * spread)
-        x, y = taken.nearest_free(node.box.grown(_LEAST_GAP - 0.5, 3))
-        node.x, node.y = node.x + x, node.y + y
+        if taken.hits(node.box.grown(gap - 0.5, gap - 7))[0]:
+            x, y = taken.nearest_free(node.box.grown(max(gap, _USUAL_GAP + 8)))
+            node.x, node.y = node.x + x, node.y + y
         taken.add(node.box)
         _set_pins(node)
     for index, node in enumerate(nodes):

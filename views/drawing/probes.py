@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -16,7 +15,8 @@ from ergatic.engine.diagram.block import Block
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.model.scope import Scope
 from ergatic.engine.model.system import System
-from ergatic.engine.symbolic.signal import Signal, concatenate, where
+from ergatic.engine.symbolic.node import apply
+from ergatic.engine.symbolic.signal import Signal, concatenate, elementwise, where
 
 Moment = Literal["eval", "steady"]
 _PROBE = "the wire of "
@@ -26,8 +26,8 @@ class _Probe(Block, abstract=True):
     """Records a wire, and whether it is finite: a NaN in a branch that no output reads is no error."""
 
     def equations(self, system: System, u: Signal) -> None:
-        is_finite = abs(u) < math.inf
-        system.record({system.name: concatenate([where(is_finite, u, 0.0), where(is_finite, 1.0, 0.0)])})
+        is_finite = 1 - elementwise(lambda node: apply("isnan", node - node), u)
+        system.record({system.name: concatenate([where(is_finite, u, 0.0), is_finite])})
 
 
 class _Probed(Subsystem, abstract=True):

@@ -18,7 +18,7 @@ from ergatic.views.drawing.scene import Box, Point
 from ergatic.views.drawing.shapes import annotations
 
 STEP = 5
-_BEND, _CROSSING, _NEAR, _CAPTION, _OVERLAP, _WALL, _UNREACHED = 30, 35, 3, 120, 10**5, 10**8, 10**15
+_BEND, _CROSSING, _NEAR, _CAPTION, _OVERLAP, _WALL, _UNREACHED = 30, 35, 3, 120, 10**7, 10**9, 10**15
 _LINES_AROUND, _WINDOW, _MOST_BENDS = 7, 16, 24
 
 Cell = tuple[int, int]  # column, row
@@ -67,9 +67,10 @@ class Router:
         for pin in (net.source, *net.sinks):
             (column, row), (dx, dy) = self._doorstep(pin), OUTWARD[pin.side]
             self._tolls[:, column, row] += sign * _OVERLAP
-            self._tolls[abs(dy), column + dx, row + dy] += sign * _OVERLAP // 20
+            self._tolls[abs(dy), column + dx, row + dy] += sign * _BEND * 100
 
-    def route(self, net: Net) -> None:
+    def route(self, net: Net) -> bool:
+        """Lay a net's wire, and return whether it keeps clear of blocks and of other wires."""
         self._reserve(net, -1)
         for pin in (net.source, *net.sinks):  # a bend right at a block would run into its arrowhead
             (column, row), (dx, dy) = self._doorstep(pin), OUTWARD[pin.side]
@@ -78,9 +79,11 @@ class Router:
         start = self._doorstep(net.source)
         tree: set[tuple[int, int, int]] = {(_direction(net.source), *start)}
         net.segments = [(net.source.point, self._point(start))]
+        is_clear = self._tolls[(_direction(net.source), *start)] < _OVERLAP
         runs: list[tuple[Cell, Cell]] = []
         for sink in sorted(net.sinks, key=lambda sink: math.dist(sink.point, net.source.point)):
-            corners = self._path(tree, sink)
+            corners, cost = self._path(tree, sink)
+            is_clear &= cost < _OVERLAP
             net.segments += pairwise([*map(self._point, corners), sink.point])
             for a, b in pairwise(corners):
                 runs.append((min(a, b), max(a, b)))
@@ -94,12 +97,13 @@ class Router:
             self._tolls[1 - along, columns, rows] += _CROSSING
             beside = (slice(max(left - 1, 0), left + 2), rows) if along else (columns, slice(max(top - 1, 0), top + 2))
             self._tolls[(along, *beside)] += _NEAR
+        return bool(is_clear)
 
     def _point(self, cell: Cell) -> Point:
         return float(self._lines[0][cell[0]]), float(self._lines[1][cell[1]])
 
-    def _path(self, tree: set[tuple[int, int, int]], sink: Pin) -> list[Cell]:
-        """Return the corners of the cheapest path from a wire so far to a pin, looking nearby first."""
+    def _path(self, tree: set[tuple[int, int, int]], sink: Pin) -> tuple[list[Cell], int]:
+        """Return the corners and cost of the cheapest path from a wire so far to a pin, looking nearby first."""
         goal, starts = np.array(self._doorstep(sink)), np.array(list(tree))
         nearest = starts[np.abs(starts[:, 1:] - goal).sum(axis=1).argmin(), 1:]
         for margin in (_WINDOW, max(self._tolls.shape)):
@@ -109,9 +113,9 @@ class Router:
                 self._tolls[:, low[0] : high[0], low[1] : high[1]], [self._lines[k][low[k] : high[k]] for k in (0, 1)]
             )
             end = (_direction(sink), *map(int, goal - low))
-            if search.reach(inside, end) < _OVERLAP:
+            if (cost := search.reach(inside, end)) < _OVERLAP:
                 break
-        return [(column + int(low[0]), row + int(low[1])) for column, row in search.corners(end)]
+        return [(column + int(low[0]), row + int(low[1])) for column, row in search.corners(end)], cost
 
 
 def _direction(pin: Pin) -> int:
@@ -160,8 +164,13 @@ class _Search:
         return list(dict.fromkeys([*corners, (column, row)]))[::-1]
 
 
-def route(nodes: Sequence[Node], nets: Sequence[Net]) -> None:
-    """Give every net its segments. Short wires go first, as they have the least choice."""
-    router = Router(nodes, nets)
-    for net in sorted(nets, key=lambda net: max(math.dist(sink.point, net.source.point) for sink in net.sinks)):
-        router.route(net)
+def route(nodes: Sequence[Node], nets: Sequence[Net]) -> bool:
+    """Give every net its segments, and return whether each had room. Short wires, with least choice, go first."""
+    order = sorted(nets, key=lambda net: max(math.dist(sink.point, net.source.point) for sink in net.sinks))
+    for _ in range(3):
+        router = Router(nodes, nets)
+        stuck = [net for net in order if not router.route(net)]
+        if not stuck:
+            return True
+        order.sort(key=lambda net: net not in stuck)
+    return False

@@ -1,8 +1,7 @@
 "use strict";
 
-// Plotly reads some tags and entities in a label, so names are escaped once more for it.
-const literal = (text) =>
-  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
+// Plotly reads tags, entities and TeX in a label, so names are escaped once more for it.
+const literal = (text) => text.replace(/[&<>$%]/g, (sign) => `&#${sign.charCodeAt(0)};`).replaceAll("\n", "<br>");
 
 const unpacked = (text) => new Float64Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
 

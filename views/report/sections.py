@@ -133,16 +133,13 @@ def sensitivities(found: Findings) -> Iterator[Html]:
     if study is None:
         yield from [note(found.why_no_sensitivity)] * bool(found.why_no_sensitivity)
         return
-    subject = "outputs" if found.result is None else "final values"
-    if study.analysis == "run" and found.result is not None:
-        subject = f"outputs at {_moment(found.result, found.result.time[-1])}"
     effects = {(effect.parameter, effect.output): effect for effect in study.effects}
     outputs = list(dict.fromkeys(output for _, output in effects))
     strength: dict[str, float] = {}
     for effect in study.effects:
         strength[effect.parameter] = strength.get(effect.parameter, 0) + float(np.nan_to_num(abs(effect.elasticity)))
     ranked = sorted(strength, key=strength.__getitem__, reverse=True)
-    yield tag("p", f"How the {subject} move with each parameter, the strongest first.")
+    yield tag("p", f"How the {_subject(found, study.analysis)} move with each parameter, the strongest first.")
     captions = {
         "elasticity": "Elasticities: percent of the output for 1 % of the parameter",
         "derivative": "Derivatives: units of the output for one unit of the parameter",
@@ -158,6 +155,12 @@ def sensitivities(found: Findings) -> Iterator[Html]:
     for reason in list(dict.fromkeys(effect.note for effect in study.effects if effect.note))[:20]:
         names = ", ".join(dict.fromkeys(effect.parameter for effect in study.effects if effect.note == reason))
         yield note(f"A dash for {names} means that there is no exact derivative: {reason.rstrip('.')}.")
+
+
+def _subject(found: Findings, analysis: str) -> str:
+    if found.result is None:
+        return "outputs"
+    return f"outputs at {_moment(found.result, found.result.time[-1])}" if analysis == "run" else "final values"
 
 
 def _cell(effect: Effect, measure: str) -> float | str:
