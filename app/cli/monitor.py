@@ -7,7 +7,7 @@ import typer
 
 from ergatic.cli.options import Json, Source, option
 from ergatic.cli.terminal import complain, note, piped_lines, say, say_json
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.markov.bayes import monitor_of
 from ergatic.formats.ratings import ratings_in_file, ratings_in_lines
 
@@ -39,6 +39,7 @@ def monitor(
         arriving = ratings_in_lines(piped_lines(), "standard input")
     if not as_json:
         _say_row("n", "rating", *(f"mean {mean:.6g}" for mean in weighing.means), "verdict")
+    count = 0
     for count, rating in enumerate(arriving, 1):
         weighing.observe(rating)
         posterior, verdict = weighing.posterior, weighing.verdict
@@ -47,6 +48,8 @@ def monitor(
         else:
             cells = ("dropped" if gone else f"{p:.7g}" for p, gone in zip(posterior, weighing.dropped, strict=True))
             _say_row(str(count), f"{rating:.7g}", *cells, f"{verdict} (mean {weighing.means[verdict - 1]:.6g})")
+    if not count:
+        warn("there were no ratings, so there is no verdict.")
 
 
 def _pardon(error: ErgaticError) -> None:

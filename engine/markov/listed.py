@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
@@ -12,7 +13,7 @@ import numpy as np
 
 from ergatic.engine import hooks, limits
 from ergatic.engine.diagram.values import inside, shown, to_mapping, to_text
-from ergatic.engine.errors import ErgaticError, suggest
+from ergatic.engine.errors import ErgaticError, suggest, warn
 from ergatic.engine.markov.description import (
     Description,
     Moves,
@@ -112,6 +113,8 @@ def read_listed(vocabulary: Vocabulary, block: Any) -> Description:
     columns = _transition_columns(vocabulary, block.transitions)
     states = _states(block, columns)
     ends = columns.states("from", states), columns.states("to", states)
+    if block.states is None:
+        _warn_of_twins(vocabulary.system.site.label, states, *ends)
     description = Description(
         vocabulary,
         states,
@@ -152,6 +155,18 @@ def _states(block: Any, columns: _Columns) -> ListedStates:
         raise ErgaticError("it has no states. List some transitions.", key=("transitions",))
     limits.CHAIN_STATES.check(len(states), "the chain")
     return states
+
+
+def _warn_of_twins(block: str, states: ListedStates, source: Indices, target: Indices) -> None:
+    """A slip in a name makes a new state, with no way in or none out, that looks like the one that was meant."""
+    is_loose = (np.bincount(source, minlength=len(states)) == 0) | (np.bincount(target, minlength=len(states)) == 0)
+    first_alike: dict[str, int] = {}
+    for state, name in enumerate(states if is_loose.any() else ()):
+        looks = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        twin = first_alike.setdefault(looks, state)
+        if twin != state and (is_loose[twin] or is_loose[state]):
+            warn(f"{block}: '{states[twin]}' and '{name}' are two states. Spell them alike, or list its 'states'.")
+            return
 
 
 def _shares(vocabulary: Vocabulary, states: ListedStates, data: Any) -> dict[int, Node]:

@@ -67,3 +67,7 @@ def test_monitor_answers_before_its_input_ends():
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
         print(0.03, file=process.stdin, flush=True)
         assert_allclose(json.loads(process.stdout.readline())["posterior"], FIRST)
+
+
+def test_monitor_says_when_nothing_came(cli):
+    assert "no ratings" in cli("monitor", "bayes_monitor", stdin="rating\n").err

@@ -215,3 +215,10 @@ def test_a_rate_that_dies_away_is_not_taken_for_negative():
     assert_allclose(ergatic.simulate(diagram, stop=1e4)["up"][-1], math.exp(-2), rtol=1e-7)
     with pytest.raises(ErgaticError, match="turns negative"):
         ergatic.simulate(diagram, parameters={"size": -1e-9})
+
+
+def test_a_name_that_looks_like_a_slip_gets_a_warning():
+    rows = [("up", "down", 1), ("down", "Up", 1)]
+    with pytest.warns(ergatic.ErgaticWarning, match="'up' and 'Up' are two states"):
+        ergatic.evaluate(chain_diagram(rows))
+    assert ergatic.steady_state(chain_diagram(rows, ["Up"], states=["up", "down", "Up"]))["Up"] == 1
