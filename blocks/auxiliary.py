@@ -15,6 +15,7 @@ from ergatic.engine.symbolic.signal import Signal, as_signal, call, concatenate,
 _MODULUS, _MULTIPLIER = 2**31 - 1, 16807
 # The polar method rejects a pair with a chance of 0.215, so 20 in a row once in 2e13 draws.
 _POLAR_TRIES = 20
+_TINY = 1e-300
 
 
 class Merge(Block):
@@ -137,11 +138,14 @@ class DifferenceQuotient(Block):
         step = system.each_step()
         last_time, last = system.held(NEVER), system.held(0.0, like=u)
         shown = system.held(0.0, like=u)
-        slope = where(last_time == NEVER, 0.0, (u - last) / (system.time - last_time))
+        # `later` is 0 at the last step's own time and 1 after it. A comparison would raise an event at every step.
+        gap = system.time - last_time
+        later = gap / (gap + _TINY)
+        slope = where(last_time == NEVER, 0.0, later * (u - last) / (gap + _TINY) + (1 - later) * shown)
         system.update(last_time, step, system.time)
         system.update(last, step, u)
         system.update(shown, step, slope)
-        return where(system.time > last_time, slope, shown)
+        return slope
 
 
 class Assertion(Block):

@@ -74,6 +74,13 @@ def test_the_difference_quotient_reaches_back_to_the_last_step_at_every_stage():
     assert run(blocks, [1.0, 2.0], solver="heun", step=1, locate_events=False) == pytest.approx([0.5, 2.5])
 
 
+@pytest.mark.parametrize("settings", [{}, {"solver": "rk4", "step": 0.1}])
+def test_the_difference_quotient_raises_no_events(settings):
+    blocks = {"t": {"type": "Clock"}, "y": {"type": "DifferenceQuotient", "inputs": ["t"]}}
+    result = ergatic.simulate(ergatic.Diagram(blocks=blocks, outputs=["y"]), **settings)
+    assert len(result.time) < 2000 and result["y"][result.time > 0] == pytest.approx(1)
+
+
 @pytest.mark.parametrize(("stop", "end"), [(True, 2), (False, 10)])
 def test_assertion(stop, end):
     blocks = {"y": formula("t < 2"), "check": {"type": "Assertion", "stop": stop, "inputs": ["y"]}}

@@ -34,6 +34,7 @@ class _Handle(NamedTuple):
     content: Any
 
 
+@np.errstate(invalid="raise")
 def read_mat(data: bytes) -> dict[str, Any]:
     """Return the variables: arrays, text, dicts for structs and objects, and lists for cells and struct arrays."""
     if data.startswith(b"MATLAB 7.3"):
@@ -138,7 +139,7 @@ class _Reader:
 
     def _read_objects(self, table: bytes) -> None:
         """The table's first cell holds names and, for each object, (name, kind, cell) triples for its properties."""
-        _, content = next(self._elements(memoryview(table[_STREAM_HEADER:])))
+        (_, content), *_ = self._elements(memoryview(table[_STREAM_HEADER:]))
         cells = self._matrix(content)[1]["MCOS"].content
         index = cells[0].tobytes()
         words = np.frombuffer(index[: len(index) // 4 * 4], self._order + "u4").tolist()

@@ -194,6 +194,21 @@ def test_a_simulink_parameter_in_the_model_workspace(tmp_path):
     assert value(tmp_path / "m.slx") == 12
 
 
+def test_a_workspace_with_an_empty_table_of_objects_keeps_its_arrays(tmp_path):
+    stream = (
+        b"\0\1IM\0\0\0\0" + record(b"k", array(6, 1, element(9, struct.pack("<d", 6)))) + array(9, 1, element(2, b"x"))
+    )
+    (tmp_path / "m.slx").write_bytes(archive(package_parts(GAIN) | {"simulink/modelWorkspace.mxarray": stream}))
+    assert value(tmp_path / "m.slx") == 12
+
+
+def test_a_workspace_with_a_nan_for_an_integer_is_damaged(tmp_path):
+    stream = b"\0\1IM\0\0\0\0" + record(b"k", array(12, 1, element(9, struct.pack("<d", np.nan))))
+    (tmp_path / "m.slx").write_bytes(archive(package_parts(GAIN) | {"simulink/modelWorkspace.mxarray": stream}))
+    with pytest.raises(ErgaticError, match="MAT data is damaged"):
+        ergatic.load(tmp_path / "m.slx")
+
+
 def test_a_signal_builder_plays_its_stored_signal(tmp_path):
     inner = [block("FromWorkspace", "FromWs", VariableName="tuvar", SigBuilderData="bdmxdata:Tag0"), out("FromWs")]
     blocks = [subsystem("builder", inner, MaskType="Sigbuilder block"), out("builder")]
