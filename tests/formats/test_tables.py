@@ -1,7 +1,10 @@
 import csv
 import datetime
 import io
+import random
+import warnings
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import openpyxl
@@ -86,6 +89,7 @@ FORMS = {
     "header case and spacing": CLEAN.replace("from,to,rate", " FROM , To\u00a0,R ate "),
     "spaces around cells": CLEAN.replace(",", " , "),
     "spaces around quotes": CLEAN.replace("ok,worn,", '"ok" , "worn" ,'),
+    "names in quotes": CLEAN.replace("ok", '"ok"').replace("worn", '"worn"'),
     "other order, extra columns": "n,Rate,to,note,from\n1,0.002,worn,,ok\n2,1250.5,ok,x,worn\n3,-3,down,,worn\n",
     "notes on some rows": CLEAN.replace("rate", "rate,note").replace("0.002", '0.002,"two\nlines"'),
     "quoted decimal commas": CLEAN.replace("0.002", '"0,002"').replace("1250.5", '"1250,5"'),
@@ -249,6 +253,23 @@ def test_path_with_spaces_and_other_scripts(tmp_path):
     path = tmp_path / "інтенсивності відмов (1).csv"
     path.write_text(CLEAN)
     assert len(read_table(path)) == 3
+
+
+def test_mutated_workbook_gives_a_table_or_our_error():
+    chance, read = random.Random(1), []
+    with zipfile.ZipFile(io.BytesIO(FORMS["workbook"])) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for _ in range(100):
+        victim = chance.choice([name for name in parts if name.startswith("xl/w") or "Strings" in name])
+        at = chance.randrange(len(parts[victim]))
+        odd = parts[victim][:at] + chance.choice([b"", b"9", b"-", b"<", b'"', b"e"]) + parts[victim][at + 1 :]
+        data = io.BytesIO()
+        with zipfile.ZipFile(data, "w") as archive:
+            for name, part in (parts | {victim: odd}).items():
+                archive.writestr(name, part)
+        with suppress(ErgaticError), warnings.catch_warnings(action="ignore", category=ErgaticWarning):
+            read.append(transitions(data.getvalue()))
+    assert 0 < read.count(ROWS) < 100
 
 
 NAMES = st.text("abcІї ,;\t\"'-0123", min_size=1).map(lambda name: f"s{name}s")
