@@ -214,7 +214,7 @@ def test_a_rate_that_dies_away_is_not_taken_for_negative():
     diagram = chain_diagram([("up", "down", "h")], ["up"], {"size": 2}, blocks, inputs=["h"])
     assert_allclose(ergatic.simulate(diagram, stop=1e4)["up"][-1], math.exp(-2), rtol=1e-7)
     with pytest.raises(ErgaticError, match="turns negative"):
-        ergatic.simulate(diagram, parameters={"size": -1e-9})
+        ergatic.simulate(diagram, parameters={"size": -1e-9}, atol=1e-40)
 
 
 def test_a_name_that_looks_like_a_slip_gets_a_warning():
