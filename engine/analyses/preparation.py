@@ -52,7 +52,7 @@ def _blank_run(model: Model) -> Run:
         stages=9 * n,
         dense=3 * n,
         jump_targets=[model.index(leaf) for leaf in (*model.resets, *model.updates, *model.settled)],
-        follower_slots=[leaf.value for leaf in draft.followers],
+        follower_slots=[model.index(leaf) for leaf in draft.followers],
         margins=2 * guards * crossings.SAMPLE_ROWS,
         guard_restarts=[guard.restarts for guard in model.guards],
         chatter_began=[math.inf] * guards,

@@ -11,6 +11,8 @@ K = TypeVar("K")
 MINUS_ONE = constant(-1)
 # Operations that are constant wherever they have a derivative.
 STEPWISE = frozenset({"lt", "le", "eq", "isnan", "floor", "latch", "load", "search", "uniform"})
+# Operations whose slope can be infinite where their value is finite. There, what does not move must not give NaN.
+_STEEP = frozenset({"sqrt", "pow", "asin", "acos"})
 
 
 def _digamma(x: Node) -> Node:
@@ -81,6 +83,8 @@ def _chain_rule(node: Node, inner: Sequence[Mapping[K, Node]]) -> dict[K, Node]:
             partial = _partial(node, index)
             for direction, slope in slopes.items():
                 term = slope if partial is ONE else partial * slope
+                if node.op in _STEEP:
+                    term = select(slope, term, 0.0)
                 outer[direction] = outer[direction] + term if direction in outer else term
     return outer
 
