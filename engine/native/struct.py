@@ -13,6 +13,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
+_LINE = 8  # words in a cache line
+
 # Each function that loops may call, with what LLVM is told about it.
 NATIVE_FUNCTIONS: dict[Callable[..., Any], str] = {}
 
@@ -60,18 +62,23 @@ class Struct:
             setattr(cls, name, _accessor(kind, word))
 
     def __init__(self) -> None:
-        self._adopt(np.zeros(2 * len(self.fields)))
+        self._adopt(np.zeros(-(-2 * len(self.fields) // _LINE) * _LINE))
 
-    def _adopt(self, buffer: Floats) -> None:
-        self.buffer = buffer
-        self.address: int = buffer.ctypes.data
+    def _adopt(self, content: Floats, room: int = 0) -> None:
+        """Move into a new buffer that begins on a cache line, with so many zeros at its end."""
+        space = np.empty(len(content) + room + _LINE)
+        address = space.ctypes.data
+        skipped = -address // 8 % _LINE
+        self.buffer = buffer = space[skipped : skipped + len(content) + room]
+        buffer[: len(content)], buffer[len(content) :] = content, 0.0
+        self.address: int = address + 8 * skipped
         self._words: dict[str, Any] = {"float": buffer.data, "int": buffer.view(np.int64).data}
 
     def allocate(self, **contents: Any) -> None:
         """Give array fields new room at the end of the buffer: so many zeros, or a copy of a sequence."""
         sizes = {name: content if isinstance(content, int) else len(content) for name, content in contents.items()}
         end = len(self.buffer)
-        self._adopt(np.concatenate([self.buffer, np.zeros(sum(sizes.values()))]))
+        self._adopt(self.buffer, sum(sizes.values()))
         for name, content in contents.items():
             self._point(name, end, sizes[name])
             end += sizes[name]
@@ -85,7 +92,11 @@ class Struct:
 
     def attach(self, name: str, array: Floats) -> None:
         """Point an array field at memory outside the buffer. Only compiled code can read it there, and no copy can."""
-        self._point(name, (array.ctypes.data - self.address) // 8, 0)
+        self._point(name, self.distance(array), 0)
+
+    def distance(self, array: Floats) -> int:
+        """Return how many words behind the buffer's start an array begins."""
+        return int(array.ctypes.data - self.address) // 8
 
     def _point(self, name: str, offset: int, length: int) -> None:
         word = self.fields[name][1]
@@ -93,7 +104,7 @@ class Struct:
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin._adopt(self.buffer.copy())
+        twin._adopt(self.buffer)
         return twin
 
 

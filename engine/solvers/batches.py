@@ -25,7 +25,8 @@ class Batches(Struct):
     work_per_call: int
     input_count: int
     input_slots: Ints
-    inputs: Floats  # a row for each, `case_count` long
+    input_starts: Ints  # where each one's column begins in `anywhere`
+    anywhere: Floats
 
     goal_count: int
     goals: Floats
@@ -33,7 +34,9 @@ class Batches(Struct):
     finished: Floats  # the outputs, then the verdict
     results: Floats  # by output and goal, each `result_stride` long
     result_stride: int
-    verdicts: Floats  # for each case, the least at any goal
+    verdicts: Floats  # for each lane, the least at any goal
+    open_count: int
+    open_cases: Floats  # each case whose verdict is not 1, followed by that verdict
 
 
 def run_batches(batches: Batches) -> int:
@@ -45,7 +48,7 @@ def run_batches(batches: Batches) -> int:
         first = batches.done_count
         count = min(lanes, batches.case_count - first)
         for row in range(batches.input_count):
-            source = shifted(batches.inputs, row * batches.case_count + first)
+            source = shifted(batches.anywhere, batches.input_starts[row] + first)
             slot = shifted(batches.memory, batches.input_slots[row] * lanes)
             _move(source, slot, count)
             for lane in range(count, lanes):
@@ -57,14 +60,26 @@ def run_batches(batches: Batches) -> int:
             for output in range(batches.output_count):
                 results = shifted(batches.results, (output * batches.goal_count + goal) * batches.result_stride)
                 _move(shifted(batches.finished, output * lanes), shifted(results, first), count)
-            verdict, verdicts = (
-                shifted(batches.finished, batches.output_count * lanes),
-                shifted(batches.verdicts, first),
-            )
-            for lane in range(count):
-                verdicts[lane] = min(verdicts[lane], verdict[lane])
+            verdicts, least = shifted(batches.finished, batches.output_count * lanes), batches.verdicts
+            if goal == 0:
+                _move(verdicts, least, lanes)
+            for lane in range(lanes if goal else 0):
+                least[lane] = min(least[lane], verdicts[lane])
+        _note_open_cases(batches, first, count)
         batches.done_count += count
     return 0
+
+
+@native
+def _note_open_cases(batches: Batches, first: int, count: int) -> None:
+    any_open = False
+    for lane in range(count):
+        any_open |= batches.verdicts[lane] != 1
+    for lane in range(count if any_open else 0):
+        if batches.verdicts[lane] != 1:
+            entry = shifted(batches.open_cases, 2 * batches.open_count)
+            entry[0], entry[1] = first + lane, batches.verdicts[lane]
+            batches.open_count += 1
 
 
 @native

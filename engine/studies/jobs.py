@@ -64,9 +64,10 @@ class Job:
     def run(self, columns: Mapping[str, Array], results: Array | None = None) -> Chunk:
         count = len(next(iter(columns.values())))
         results = np.empty((*self.shape, count)) if results is None else results
-        verdicts = np.zeros(count) if self.lanes is None else self.lanes.run(columns, results, self._check)
-        open_cases = np.flatnonzero(verdicts <= 0)
-        failed = verdicts[open_cases] < 0
+        if self.lanes is None:
+            open_cases, failed = np.arange(count), np.zeros(count, bool)
+        else:
+            open_cases, failed = self.lanes.run(columns, results, self._check)
         reasons, warnings = {}, {}
         for position in np.flatnonzero(~failed):
             case = int(open_cases[position])

@@ -126,7 +126,7 @@ def _kernels(model: Model, analysis: str, method: int) -> tuple[Kernels, int, in
     roots = [first, step, [*outputs, verdict]]
     # A small model has too little work to hide an instruction's latency, so it gets several registers' worth.
     size = len(walk(node for kernel in roots for node in kernel))
-    lanes = jit.vector_width() * (4 if size < 1000 else 2 if size < 3000 else 1)
+    lanes = jit.vector_width() * (4 if size < 150 else 2 if size < 3000 else 1)
     return Kernels(roots, lanes), lanes, len(step)
 
 
@@ -135,7 +135,7 @@ class Lanes:
 
     def __init__(self, question: Question, binding: Binding, names: list[str]) -> None:
         model, settings, single = binding.model, binding.settings, new_run(binding)
-        stepped = question.analysis == "run"
+        self.takes_steps = stepped = question.analysis == "run"
         self._code, self.width, rows = model.derived(_kernels, question.analysis, single.method * stepped)
         self._loop, self._names = compiled(run_batches, Batches, vectorise=True), names
         memory = binding.memory[: model.slot_count].copy()
@@ -151,23 +151,30 @@ class Lanes:
         batches.lanes, batches.most_steps = self.width, _MOST_STEPS * stepped
         batches.work_per_call = 10_000_000 // self._code.size
         batches.input_count, batches.goal_count, batches.output_count = len(names), len(goals), len(model.outputs)
-        batches.allocate(
-            kernels=self._code.addresses,
-            input_slots=[model.draft.knobs[name].span.start for name in names],
-            goals=goals,
+        batches.allocate(  # the rows of lanes come first, so that they lie on cache lines
             memory=np.repeat([*memory, *control], self.width),
             state=rows * self.width,
             next_state=rows * self.width,
             finished=(len(model.outputs) + 1) * self.width,
+            verdicts=self.width,
+            kernels=self._code.addresses,
+            input_slots=[model.draft.knobs[name].span.start for name in names],
+            input_starts=len(names),
+            goals=goals,
         )
 
-    def run(self, columns: Mapping[str, Array], results: Array, check: Callable[[], None]) -> Array:
-        """Fill `results`, by output, time and case, and return each case's verdict. `check` is called now and then."""
-        batches, inputs = self._blank.copy(), np.array([columns[name] for name in self._names])
-        verdicts = np.full(inputs.shape[1], DONE)
-        batches.case_count, batches.result_stride = len(verdicts), results.strides[1] // 8
-        for name, array in (("inputs", inputs), ("results", results), ("verdicts", verdicts)):
-            batches.attach(name, array)
+    def run(self, columns: Mapping[str, Array], results: Array, check: Callable[[], None]) -> tuple[Array, Array]:
+        """Fill `results`, by output, time and case. Return the cases that are not DONE, and which of them FAILED.
+
+        `check` is called now and then.
+        """
+        batches, inputs = self._blank.copy(), [np.require(columns[name], float, "CA") for name in self._names]
+        batches.case_count, batches.result_stride = len(inputs[0]), results.strides[1] // 8
+        batches.input_starts[:] = [batches.distance(column) for column in inputs]
+        open_cases = np.empty((len(inputs[0]), 2))
+        batches.attach("results", results)
+        batches.attach("open_cases", open_cases)
         while self._loop(batches.address):
             check()
-        return verdicts
+        cases, verdicts = open_cases[: batches.open_count].T
+        return cases.astype(int), verdicts == FAILED

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from collections import deque
@@ -17,8 +18,9 @@ from ergatic.engine.symbolic.program import Array
 
 Submit = Callable[[int, int], Future[Chunk]]
 
-_MOST_CASES_IN_A_CHUNK = 65_536
+_MOST_CASES_IN_A_CHUNK = 262_144  # a large page of memory for each output
 _SECONDS_IN_A_CHUNK = 0.1
+_SECONDS_FOR_A_STATIC_CASE = 1e-8
 _SECONDS_WORTH_THREADS = 5e-4
 # Single cases spend much of their time in Python, where threads take turns; but processes take a second to start.
 _SECONDS_WORTH_PROCESSES = 3.0
@@ -30,10 +32,10 @@ def core_count() -> int:
 
 def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) -> Iterator[tuple[int, Chunk]]:
     """Fill `results`, and yield each chunk with the number of its first case."""
-    unit, done, seconds_each = job.lanes.width if job.lanes else 1, 0, 0.0
-    # The first cases show how long one takes. A single case is tried twice, since the first may have to compile.
-    for _ in range(1 if job.lanes else 2):
-        end, began = min(done + 2 * unit - (not job.lanes), cases.count), time.perf_counter()
+    unit, done, seconds_each = job.lanes.width if job.lanes else 1, 0, _SECONDS_FOR_A_STATIC_CASE
+    # The first cases show how long one takes. Single cases are tried twice, since the first may have to compile.
+    for _ in range(job.lanes.takes_steps if job.lanes else 2):
+        end, began = min(done + unit, cases.count), time.perf_counter()
         chunk = job.run(cases.between(done, end), results[:, :, done:end])
         seconds_each = (time.perf_counter() - began) / (end - done)
         yield done, chunk
@@ -45,7 +47,7 @@ def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) ->
     elif seconds < _SECONDS_WORTH_THREADS:
         workers = 1
     size = min(_SECONDS_IN_A_CHUNK / seconds_each, (cases.count - done) / (4 * workers - 3), _MOST_CASES_IN_A_CHUNK)
-    size = (int(size) // unit + 1) * unit
+    size = math.ceil(size / unit) * unit
     spans = ((first, min(first + size, cases.count)) for first in range(done, cases.count, size))
     if client is None and workers == 1:
         yield from ((first, job.run(cases.between(first, end), results[:, :, first:end])) for first, end in spans)
