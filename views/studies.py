@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -36,7 +36,7 @@ _DWARFED = 50
 class Layout(NamedTuple):
     """What draws each panel, and the size of a panel in inches when it stands beside others."""
 
-    panels: list[Callable[[Axes], None]]
+    panels: Sequence[Callable[[Axes], None]]
     width: float = 4.0
     height: float = 2.7
 
@@ -77,12 +77,13 @@ def fill_study(new_figure: Any, study: Study, outputs: Outputs = None, log: bool
 def _arranged(new_figure: Any, layout: Layout) -> Figure:
     panels = layout.panels[:_MOST_PANELS]
     if len(panels) < len(layout.panels):
-        warn(
-            f"only the first {len(panels)} of {len(layout.panels)} panels are plotted. Choose outputs for the rest."
-        )
+        warn(f"only the first {len(panels)} of {len(layout.panels)} panels are plotted. Choose outputs for the rest.")
     columns = 1 if len(panels) == 1 or layout.width > 7 else 2 if len(panels) in (2, 4) else 3
     rows = math.ceil(len(panels) / columns)
-    size = (max(7.2, columns * layout.width), max(rows * layout.height, 1.5 * layout.height * (columns == 1)) + 0.4)
+    size = (
+        max(7.2, columns * layout.width),
+        max(rows * layout.height, min(1.5 * layout.height, 4.0) * (columns == 1)) + 0.4,
+    )
     figure: Figure = new_figure(figsize=size, layout="constrained")
     for index, draw in enumerate(panels, 1):
         draw(figure.add_subplot(rows, columns, index))
@@ -104,7 +105,8 @@ def _layout(study: Sweep | Uncertainty | Sensitivity, outputs: Outputs, log: boo
         log = False
     if sweep.times is not None and len(sweep.times) > 1 and (sweep is not study or len(sweep.cases.shape) == 1):
         over_time = _family if sweep is study else _fan
-        return Layout([partial(over_time, sweep, name, values, log) for name, values in elements.items()])
+        panels = [partial(over_time, sweep, name, values, log) for name, values in elements.items()]
+        return Layout(panels, 7.2 if len(panels) <= 3 else 4.0)
     last = {name: values[:, -1] for name, values in elements.items()}
     if sweep is not study:
         return Layout([partial(_histogram, name, values[~np.isnan(values)], log) for name, values in last.items()])
@@ -159,7 +161,7 @@ def _lines(sweep: Sweep, curves: dict[str, Array], log: bool, ax: Axes) -> None:
     label, x, is_parameter = _abscissa(sweep)
     order, lines, seen = np.argsort(x, kind="stable"), {}, set()
     for index, (name, values) in enumerate(curves.items()):
-        look = stroke(index) | {"marker": "o" * (len(x) <= 25), "markersize": 4}
+        look: dict[str, Any] = stroke(index) | {"marker": "o" * (len(x) <= 25), "markersize": 4}
         if not is_parameter:
             look |= {"linestyle": "", "marker": "o", "markersize": 5 if len(x) <= 200 else 1.5}
         elif (fingerprint := hash(values.astype(np.float32).tobytes())) in seen:
@@ -201,6 +203,10 @@ def _heat_map(sweep: Sweep, names: list[str], output: str, values: Array, log: b
         set_scale("log" if (is_log := _is_geometric(points)) else "linear")
         centres.append(points)
         edges.append(np.exp(_edges(np.log(points))) if is_log else _edges(points))
+    for ticks, points in zip((ax.xaxis, ax.yaxis), centres, strict=True):
+        if len(points) < 8:
+            ticks.set_ticks(points, map(number, points))
+            ticks.set_ticks([], minor=True)
     ax.grid(visible=False)
     ax.set_facecolor("#d9d9d9")  # where a case failed
     mesh = ax.pcolormesh(*edges, grid.T, norm=_shades(values, log), cmap="viridis", rasterized=True)
@@ -214,7 +220,7 @@ def _heat_map(sweep: Sweep, names: list[str], output: str, values: Array, log: b
 def _edges(points: Array) -> Array:
     """Return the borders of cells around rising points. The outer cells are as wide outwards as inwards."""
     if len(points) == 1:
-        return points + np.array([-0.5, 0.5])
+        return np.array([points[0] - 0.5, points[0] + 0.5])
     middles = (points[1:] + points[:-1]) / 2
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
 
@@ -248,7 +254,7 @@ def _key(ax: Axes) -> None:
     """Explain the marks above the first panel; they mean the same in all."""
     if ax is ax.figure.axes[0]:
         spacing = {"borderaxespad": 0.2, "columnspacing": 0.9, "handlelength": 1.3, "handletextpad": 0.4}
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8, **spacing)  # type: ignore[call-overload]
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize=8, **spacing)
 
 
 def _histogram(name: str, samples: Array, log: bool, ax: Axes) -> None:

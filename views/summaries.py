@@ -138,7 +138,9 @@ def _linear_tables(linear: LinearModel) -> Iterator[Table]:
     if linear.states:
         poles = linear.poles
         header = ("Pole", "Damping", "Frequency", "Time constant")
-        yield Table("Poles", header, [_pole_row(pole, 1e-12 * np.abs(poles).max()) for pole in poles if pole.imag >= 0])
+        yield Table(
+            "Poles", header, [_pole_row(pole, 1e-12 * np.abs(poles).max()) for pole in poles.tolist() if pole.imag >= 0]
+        )
 
 
 def _pole_row(pole: complex, rounding: float) -> Sequence[Any]:

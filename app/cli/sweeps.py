@@ -99,7 +99,7 @@ def uncertainty(
         option(
             "--distribution",
             metavar="NAME=TEXT",
-            help="Give a parameter a distribution, as in `'mu={type: lognormal, error_factor: 3}'`. Repeatable.",
+            help="Give a parameter a distribution, as in `'mu=lognormal, error_factor: 3'`. Repeatable.",
         ),
     ] = None,
     samples: Annotated[int, typer.Option(metavar="N", help="How many; for Sobol, the next power of two.")] = 4096,
@@ -183,8 +183,10 @@ def _question(diagram: Diagram, keywords: Mapping[str, Any]) -> Question:
 
 def _distributions(texts: list[str] | None) -> dict[str, Any]:
     with usage_of("--distribution"):
-        written = assignments(texts, "NAME={type: ..., ...}")
-        return {name: parse_yaml(text if text[0] == "{" else f"{{{text}}}", "").data for name, text in written.items()}
+        written = assignments(texts, "NAME=lognormal, error_factor: 3")
+        return {
+            name: parse_yaml(text if text[0] == "{" else f"{{type: {text}}}", "").data for name, text in written.items()
+        }
 
 
 def _percents(text: str) -> list[float]:

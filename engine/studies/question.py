@@ -38,6 +38,17 @@ def _known(outputs: str | Iterable[str], known: Mapping[str, int]) -> tuple[str,
     return names
 
 
+def _stop_for(times: Array, binding: Binding, given: Mapping[str, Any], analysis: str) -> dict[str, float]:
+    """Return the stop time that reaches the last of the times in every case, unless one is given."""
+    start, stop = binding.settings.start, binding.settings.stop
+    if analysis != "run":
+        raise ErgaticError(f"times belong to the analysis 'run', not to '{analysis}'.")
+    for time in times[(times < start) | ((times > stop) & ("stop" in given))][:1]:
+        raise ErgaticError(f"values are asked for at t = {time:g}, but the run goes from {start:g} to {stop:g}.")
+    is_too_soon = times[-1] > stop or isinstance(binding.diagram.simulation.stop, str)
+    return {"stop": float(times[-1])} if is_too_soon and "stop" not in given and times[-1] > start else {}
+
+
 @dataclass(frozen=True)
 class Question:
     """`eval` gives the outputs at the start, `steady` at rest, and `run` at the stop time or at `times`."""
@@ -58,17 +69,15 @@ class Question:
         times = checked_times(settings.pop("times")) if "times" in settings else None
         inputs, outputs = settings.pop("inputs", None), settings.pop("outputs", None)
         diagram = with_inputs(diagram, inputs)
-        if analysis is None or times is not None or outputs is not None or not isinstance(diagram, Diagram):
+        analysis = analysis and to_choice(analysis, ANALYSES, "analysis")
+        if not (analysis and times is None and outputs is None and isinstance(diagram, Diagram)):
             binding = bind(diagram, parameters, settings)
-            analysis = analysis or ("eval" if binding.model.is_static else "run")
-            if times is not None and "stop" not in settings and times[-1] > binding.settings.stop:
-                settings["stop"] = float(times[-1])
+            analysis = analysis or ("eval" if binding.model.is_static and times is None else "run")
+            if times is not None:
+                settings |= _stop_for(times, binding, settings, analysis)
             if outputs is not None:
                 outputs = _known(outputs, binding.model.widths)
                 diagram = diagram.replace(outputs={k: diagram.outputs[k] for k in outputs if k in diagram.outputs})
-        analysis = to_choice(analysis, ANALYSES, "analysis")
-        if times is not None and analysis != "run":
-            raise ErgaticError(f"times belong to the analysis 'run', not to '{analysis}'.")
         numbers, formulas = split_values(diagram, parameters or {})
         return cls(diagram.with_parameters(formulas), analysis, numbers, settings, times, outputs)
 

@@ -24,7 +24,7 @@ from ergatic.engine.symbolic.node import ONE, Node, apply, rewrite, walk
 from ergatic.engine.symbolic.program import Array, Program
 
 # As shares of a parameter's value. A later one is tried only where the earlier ones disagree with the derivative.
-_STEPS = (1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+_STEPS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
 _AGREEMENT = 1e-5
 _FIXED_STEP_AGREEMENT = 2e-2  # there an event's effect is only as accurate as the method
 _ANALYTIC = frozenset(
@@ -80,7 +80,7 @@ def _uncancelled(point: Point) -> Array:
 
 
 class _Trial:
-    """The plain analysis at a tight tolerance, with an estimate of the noise in its outputs."""
+    """The plain analysis at a tight tolerance, with a generous estimate of the noise in its outputs."""
 
     def __init__(self, question: Question, point: Point) -> None:
         self.question, self.binding = question, question.bind()
@@ -90,9 +90,9 @@ class _Trial:
         self.agreement = _FIXED_STEP_AGREEMENT if is_fixed else _AGREEMENT
         self.values = self._outputs(self.binding)
         is_solved = question.analysis != "eval" and not self.binding.model.is_static
-        self.noise = (self.rtol if is_solved else 1e-14) * np.fmax(_uncancelled(point), np.abs(self.values))
+        self.noise = (30 * self.rtol if is_solved else 3e-14) * np.fmax(_uncancelled(point), np.abs(self.values))
         if is_solved:
-            self.noise += np.abs(self._outputs(self.binding, looser=100) - self.values) / 10 + settings.atol / 100
+            self.noise += np.abs(self._outputs(self.binding, looser=100) - self.values) + settings.atol
 
     def _outputs(self, binding: Binding, looser: float = 1) -> Array:
         settings = dataclasses.replace(binding.settings, rtol=looser * self.rtol, atol=looser * binding.settings.atol)

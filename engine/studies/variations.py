@@ -17,7 +17,7 @@ from ergatic.engine.model.system import System
 from ergatic.engine.solvers.timing import SLACK
 from ergatic.engine.studies.slopes import scale_of
 from ergatic.engine.symbolic.derivatives import directional
-from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select
+from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select, walk
 
 # Stands in the outputs for an infinite or undefined derivative, which would end the run for all the others.
 NOT_FINITE = 1e308
@@ -83,7 +83,7 @@ class Variations:
             return {twins[leaf]: slope for leaf, slope in zip(table, slopes, strict=True) if leaf in twins}
 
         draft.initial |= varied(plain.draft.initial, seeds)
-        model.derivatives += directional(plain.derivatives, seeds)
+        model.derivatives += _past_steep_points(plain.derivatives, seeds)
         model.outputs += directional(plain.outputs, seeds)
         probes = directional(plain.probes, seeds)
         self._delay_probes += probes[: len(plain.draft.delays)]
@@ -127,6 +127,16 @@ class Variations:
         self._followers[direction.moved] = direction.moved + apply("abs", shift)
         self._followers[direction.torn] = direction.torn + apart
         return shift
+
+
+def _past_steep_points(roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
+    """Return the roots' slopes. Through sqrt(0), as in a tank that starts empty, a slope of 0 stays 0."""
+    known = dict(seeds)
+    for node in walk(roots):
+        if node.op in ("sqrt", "pow"):
+            slope, *inner = directional([node, *node.args], known)
+            known[node] = select(fold("add", [apply("abs", part) for part in inner]), slope, 0.0)
+    return directional(roots, known)
 
 
 def _kept_finite(node: Node) -> Node:
