@@ -26,6 +26,7 @@ docs: .venv/installed
 	page=$$($(BIN)/ergatic blocks --markdown) && printf '%s\n' "$$page" > docs/blocks.md
 
 pictures: .venv/installed-dev
+	$(BIN)/python docs/pictures/studies.py
 	$(BIN)/python docs/pictures/make.py
 
 # The peers get an environment of their own, since they are large and bound the versions of others.
