@@ -48,8 +48,8 @@ def repeated_run() -> Table:
         "heyoka Taylor, bare equations": oscillators.in_heyoka(MU, STOP, RTOL, ATOL),
     }
     method = (
-        "`van_der_pol` (eight blocks, mu = 5) from t = 0 to 200 at rtol 1e-8 and atol 1e-10. Each call of `simulate` has "
-        "another mu than the last. Jaxonomy, diffrax and heyoka keep only the last state, while the others record "
+        "`van_der_pol` (eight blocks, mu = 5) from t = 0 to 200 at rtol 1e-8 and atol 1e-10. Each call of `simulate` "
+        "has another mu than the last. Jaxonomy, diffrax and heyoka keep only the last state, while the others record "
         "every step. The error is that of x(200), against DOP853 at rtol 1e-13."
     )
     reference = by_scipy(STOP, "DOP853", 1e-13, 1e-15)

@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 def entry(kind: type[Block], family: str) -> Entry:
     settings = {
         name: {"default": _default(setting.default), "choices": setting.choices}
-        for name, setting in settings_of(kind).items()  # type: ignore[arg-type]
+        for name, setting in settings_of(kind).items()
         if name not in COMMON
     }
     return Entry(kind.__name__, family, inspect.cleandoc(kind.__doc__ or ""), _inputs(kind), settings)
