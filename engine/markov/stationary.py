@@ -32,13 +32,21 @@ def stationary(rates: Rates) -> Numbers:
     if plan.work > 1e11 and iteration.run(int(min(plan.work / 50, limits.CHAIN_WORK.value) / sweep_work)):
         return iteration.result
     if plan.work < np.inf:
-        return _eliminated(plan.factor, rates.size, int(iteration.result.real.argmax()))
+        return _eliminated(plan.factor, rates.size, _likely_state(rates, int(iteration.result.real.argmax())))
     raise ErgaticError(
         f"the long-run probabilities of {rates.size:,} states were not found. Iterations from two starts still "
         f"differ by {iteration.gap:.1g} after {iteration.sweeps:,} sweeps, and elimination would store more than "
         f"{limits.CHAIN_FILL.value:,} numbers. Merge states that behave alike, or raise "
         f"{limits.CHAIN_FILL.variable} or {limits.CHAIN_WORK.variable}."
     )
+
+
+def _likely_state(rates: Rates, guess: int) -> int:
+    """A long random path seldom ends in a very rare state, which would cost a second elimination."""
+    from ergatic.engine.markov.kernels.products import wander
+
+    outgoing, dice = rates.sparse(abs(rates.value)), np.random.default_rng(0).random(4 * rates.size)
+    return wander(outgoing.indptr, outgoing.indices, outgoing.data, outgoing.sum(axis=1), dice, guess)
 
 
 def _eliminated(factor: Callable[[Numbers], Factors], size: int, anchor: int) -> Numbers:

@@ -1,4 +1,4 @@
-"""Passes of a vector through a sparse matrix of rates."""
+"""Passes through a sparse matrix of rates."""
 
 import numpy as np
 
@@ -51,3 +51,15 @@ def sweep(starts: Indices, sources: Indices, rates: Numbers, exits: Numbers, pai
         # A little of the old value stays, or a chain that runs in a ring would never settle.
         pair[state, 0] = 0.95 * first / exits[state] + 0.05 * pair[state, 0]
         pair[state, 1] = 0.95 * second / exits[state] + 0.05 * pair[state, 1]
+
+
+@compiled()
+def wander(starts: Indices, targets: Indices, rates: Numbers, exits: Numbers, dice: Numbers, state: int) -> int:
+    """Return where a random path from a state ends, with a jump for each number in `dice`."""
+    for die in dice:
+        entry, left = np.int64(starts[state]), die * exits[state]
+        while left > rates[entry] and entry + 1 < starts[state + 1]:
+            left -= rates[entry]
+            entry += 1
+        state = targets[entry]
+    return state
