@@ -20,7 +20,7 @@ from ergatic.formats.text import read_text
 from ergatic.views.figures import picture_format
 
 if TYPE_CHECKING:
-    from ergatic.engine.analyses.simulation import Progress
+    from ergatic.engine.analyses.runner import Progress
     from ergatic.views.drawing.render import Drawing
 
 FilePath = str | os.PathLike[str]

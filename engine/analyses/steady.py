@@ -13,7 +13,7 @@ from ergatic.engine.analyses.balance import MOST_STATES, Balance
 from ergatic.engine.analyses.drivers import rest_drivers
 from ergatic.engine.analyses.evaluation import settled_start
 from ergatic.engine.analyses.results import Values
-from ergatic.engine.analyses.simulation import Simulation, machine_code
+from ergatic.engine.analyses.runner import Runner, machine_code
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.model.binding import Binding, bind
@@ -145,7 +145,7 @@ class _Approach:
         if not model.draft.stepwise:
             settings = dataclasses.replace(settings, solver="auto", rtol=min(settings.rtol, 1e-10))
         settings = dataclasses.replace(settings, max_step=None, output_step=None)
-        self.simulation = Simulation._of(dataclasses.replace(binding, settings=settings))
+        self.runner = Runner(dataclasses.replace(binding, settings=settings))
         held = [leaf for leaf in {**model.resets, **model.updates} if leaf not in model.draft.bookkeeping]
         variables = [*model.states, *(leaf for leaf in held if leaf.op != "state" and leaf.owner)]
         self.places = [model.index(leaf) for leaf in variables]
@@ -156,50 +156,50 @@ class _Approach:
         self.floor = 10 * settings.atol
 
     def _look(self) -> Array:
-        run = self.simulation._run
+        run = self.runner.run
         memory = run.memory.copy()
-        memory[self.model.slot_count :] = self.simulation._states()
+        memory[self.model.slot_count :] = self.runner.states()
         return np.concatenate([memory[self.places], run.shown])
 
     def _first_span(self) -> float:
         """Return how long it takes for every block to have shown what it does."""
-        draft, run = self.model.draft, self.simulation._run
+        draft, run = self.model.draft, self.runner.run
         lengths = Program([*(period for period, _ in draft.periods), *(d.time for d in draft.delays)])(run.memory)
         jumps = Program(draft.last_jumps)(run.memory) - run.start
         delays = 2 * run.delay_times.sum()
         return float(max(run.span, 3 * lengths.max(initial=0), delays + jumps[np.isfinite(jumps)].max(initial=0)))
 
     def rest(self) -> Rest:
-        simulation, start = self.simulation, self.simulation.time
+        runner, start = self.runner, self.runner.time
         most_steps = max(_MOST_WORK / (self.model.derived(machine_code).size + 100), 1e4)
         span = first_span = self._first_span()
         self._motion(start + span)
-        most_steps += 8 * simulation._run.step_count
+        most_steps += 8 * runner.run.step_count
         while True:
-            steps = simulation._run.step_count
+            steps = runner.run.step_count
             span *= 8 if steps < most_steps / 100 else 2
             motion = self._motion(start + span)
             if (motion <= 1).all() and (rest := self._confirmed(span)):
                 return rest
-            if simulation._run.step_count > most_steps or span > _LONGEST_SPANS * first_span:
-                raise self._restless(motion, f"it is still moving at t = {simulation.time:.3g}")
+            if runner.run.step_count > most_steps or span > _LONGEST_SPANS * first_span:
+                raise self._restless(motion, f"it is still moving at t = {runner.time:.3g}")
 
     def _motion(self, end: float) -> Array:
         """Run on, and return how far each variable and output has moved, as a share of what counts as still."""
-        simulation, begin = self.simulation, self.simulation.time
+        runner, begin = self.runner, self.runner.time
         looks = [self._look()]
-        simulation._forget_rows()
+        runner.forget_rows()
         try:
             for share in _LOOKS:
-                simulation.run_until(begin + share * (end - begin))
+                runner.go(begin + share * (end - begin))
                 looks.append(self._look())
         except ErgaticError as error:
-            sizes = np.abs(simulation._run.x)
+            sizes = np.abs(runner.run.x)
             raise self._restless(sizes, "it grows without bound") if sizes.max(initial=0) > 1e100 else error from None
-        if simulation.stopped:
-            raise ErgaticError(f"there is no steady state: a Stop block ends the run at t = {simulation.time:.6g}.")
+        if runner.stopped:
+            raise ErgaticError(f"there is no steady state: a Stop block ends the run at t = {runner.time:.6g}.")
         lowest, highest = np.min(looks, axis=0), np.max(looks, axis=0)
-        table = simulation._table()
+        table = runner.table()
         rows, first = table[table[:, 0] >= begin, 1:], len(self.places)
         lowest[first:], highest[first:] = rows.min(axis=0), rows.max(axis=0)
         self.peaks = np.maximum(self.peaks, np.maximum(-lowest, highest))
@@ -208,9 +208,9 @@ class _Approach:
 
     def _confirmed(self, span: float) -> Rest | None:
         """Return the rest point, unless the stillness is only a slow drift or a wait for a later time."""
-        model, simulation = self.model, self.simulation
-        rest = Rest(model, simulation._run.memory.copy(), simulation.time)
-        rest.states[:] = simulation._states()
+        model, runner = self.model, self.runner
+        rest = Rest(model, runner.run.memory.copy(), runner.time)
+        rest.states[:] = runner.states()
         moving = rest.outputs()
         rest_drivers(model, rest.memory)
         tolerances = 1e-5 * self.peaks + self.floor
@@ -260,5 +260,5 @@ class _Approach:
         elif (motion > 1).any() or not self.model.states:
             site = self.sites[int(motion.argmax())]
         else:
-            site = self.sites[int(np.abs(self.simulation._run.slope).argmax())]
+            site = self.sites[int(np.abs(self.runner.run.slope).argmax())]
         return site.error(f"there is no steady state, since {site.label} never comes to rest: {problem}.")

@@ -42,8 +42,8 @@ def compiled(loop: Callable[[Any], int], record: type[Struct], vectorise: bool =
         code = _read(path)
         if code is None:
             logging.getLogger("ergatic").info("Compiling the solver for this machine; later runs start at once.")
-            code = _compile(loop, record, vectorise)
-            _write(path, code)
+            code = _compile(loop, record, vectorise, path)
+            write_cache(path, code)
         _loaded.append(machine_code := jit.MachineCode(object_file=code))
     return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(machine_code.address("entry"))
 
@@ -79,7 +79,7 @@ def _read(path: Path) -> bytes | None:
     return content[32:] if content[:32] == hashlib.sha256(content[32:]).digest() else None
 
 
-def _write(path: Path, code: bytes) -> None:
+def write_cache(path: Path, code: bytes) -> None:
     """Cache code whole or not at all. Without a cache, the next process only compiles again."""
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)

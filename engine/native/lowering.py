@@ -16,6 +16,7 @@ from numba.core import itanium_mangler
 from numba.core.typing.templates import AttributeTemplate
 
 from ergatic.engine.native import jit
+from ergatic.engine.native.loops import write_cache
 from ergatic.engine.native.struct import NATIVE_FUNCTIONS, Struct, call, shifted
 
 # Without reference counts and Python's division errors, nothing in a loop calls back into a runtime.
@@ -122,6 +123,12 @@ def object_file(loop: Callable[[Any], int], record: type[Struct], vectorise: boo
 
 
 def main() -> None:
-    """Read a loop, its record and whether to vectorise from standard input, and write the object file."""
+    """Read a job from standard input, and write the object file to standard output."""
     gc.disable()
-    sys.stdout.buffer.write(object_file(*pickle.load(sys.stdin.buffer)))
+    loop, record, vectorise, cache_path = pickle.load(sys.stdin.buffer)
+    code = object_file(loop, record, vectorise)
+    try:
+        sys.stdout.buffer.write(code)
+        sys.stdout.flush()
+    except OSError:  # the caller was ended, as by a time limit; the next one need not start over
+        write_cache(cache_path, code)

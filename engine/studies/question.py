@@ -10,7 +10,7 @@ import numpy as np
 
 from ergatic.engine.analyses.evaluation import first_instant
 from ergatic.engine.analyses.rows import checked_times
-from ergatic.engine.analyses.simulation import Progress, Simulation, run_to_end
+from ergatic.engine.analyses.runner import Progress, Runner
 from ergatic.engine.analyses.steady import find_rest
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
@@ -93,11 +93,11 @@ class Question:
             return first_instant(binding).shown[:, None]
         if self.analysis == "steady":
             return find_rest(binding).outputs()[:, None]
-        simulation = Simulation._of(binding, np.empty(0) if self.times is None else self.times, progress)
-        run_to_end(simulation)
+        runner = Runner(binding, np.empty(0) if self.times is None else self.times, progress)
+        runner.to_end()
         if self.times is None:
-            return simulation._run.shown[:, None]
-        rows = simulation._table()[: len(self.times)]
+            return runner.run.shown[:, None]
+        rows = runner.table()[: len(self.times)]
         if not np.array_equal(rows[:, 0], self.times):
-            raise ErgaticError(f"a Stop block ends the run at t = {simulation.time:.6g}, before the last of the times.")
+            raise ErgaticError(f"a Stop block ends the run at t = {runner.time:.6g}, before the last of the times.")
         return rows[:, 1:].T

@@ -10,7 +10,7 @@ import numpy as np
 
 from ergatic.engine.analyses.balance import Slopes
 from ergatic.engine.analyses.evaluation import first_instant
-from ergatic.engine.analyses.simulation import Simulation, run_to_end
+from ergatic.engine.analyses.runner import Runner
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.solvers.run import Run
 from ergatic.engine.studies import slopes as common
@@ -62,12 +62,12 @@ class _Carrier:
     def found(self) -> Found:
         if self.question.analysis == "eval":
             return self._read(first_instant(self.binding), stopped=False)
-        simulation = Simulation._of(self.binding, np.empty(0))
-        stopped = run_to_end(simulation).stopped
-        found = self._read(simulation._run, stopped)
+        runner = Runner(self.binding, np.empty(0))
+        stopped = runner.to_end().stopped
+        found = self._read(runner.run, stopped)
         if self.rest_time is not None:
-            simulation.run_until(2 * self.rest_time - self.binding.settings.start)
-            found.doubts.extend(self._restless(found, simulation._run))
+            runner.go(2 * self.rest_time - self.binding.settings.start)
+            found.doubts.extend(self._restless(found, runner.run))
         return found
 
     def _shown(self, run: Run) -> tuple[Array, Array, Array]:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ergatic.engine.analyses.results import Named, flat_columns, import_extra
-from ergatic.engine.analyses.simulation import Progress
+from ergatic.engine.analyses.runner import Progress
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, collecting_warnings, warn
 from ergatic.engine.limits import RECORDED_VALUES

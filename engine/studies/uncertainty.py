@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ergatic.engine.analyses.results import Named
-from ergatic.engine.analyses.simulation import Progress
+from ergatic.engine.analyses.runner import Progress
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import inside, to_choice, to_whole
 from ergatic.engine.errors import ErgaticError, suggest, warn

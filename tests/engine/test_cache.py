@@ -55,7 +55,7 @@ def test_reader_never_sees_half_of_what_others_write(tmp_path):
     entry, versions = tmp_path / "loop.bin", [bytes([byte]) * 200_000 for byte in range(4)]
 
     def write_and_read(code):
-        loops._write(entry, code)
+        loops.write_cache(entry, code)
         return loops._read(entry)
 
     with ThreadPoolExecutor(4) as pool:

@@ -63,7 +63,7 @@ def test_the_history_keeps_only_what_is_needed():
     simulation = ergatic.Simulation(sketch(u="sin(t)", y=Delay(time=1, inputs=["u"])), stop=1e5, output_step=1e4)
     simulation.run_until(1e5)
     assert simulation["y"] == pytest.approx(math.sin(1e5 - 1), abs=1e-7)
-    assert simulation._run.history_capacity <= 64 < simulation.result().statistics["steps"] / 1000
+    assert simulation._runner.run.history_capacity <= 64 < simulation.result().statistics["steps"] / 1000
 
 
 def test_a_fixed_step_with_a_delay():

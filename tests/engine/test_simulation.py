@@ -44,12 +44,12 @@ def test_steps_add_up_as_decimals():
 def test_set_acts_from_the_present_time_without_compiling():
     simulation = Simulation(DECAY)
     simulation.step(1)
-    code = simulation._run.kernels.tolist()
+    code = simulation._runner.run.kernels.tolist()
     simulation.set({"k": 2, "x0": 99})
     simulation.set({"u": 4})
     assert simulation["rate"] == 4
     simulation.run_until(25)
-    assert simulation._run.kernels.tolist()[:5] == code[:5]
+    assert simulation._runner.run.kernels.tolist()[:5] == code[:5]
     result = simulation.result()
     exact = np.where(result.time < 1, np.exp(-result.time), 2 + (math.exp(-1) - 2) * np.exp(-2 * (result.time - 1)))
     np.testing.assert_allclose(result["x"], exact, rtol=1e-7)

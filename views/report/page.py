@@ -14,7 +14,7 @@ from importlib import resources
 from importlib.metadata import version
 from typing import NamedTuple
 
-from ergatic.engine.analyses.simulation import Progress
+from ergatic.engine.analyses.runner import Progress
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticWarning, warn
 from ergatic.views.html import Html, joined, table, tag
