@@ -7,7 +7,7 @@ import networkx as nx
 from ergatic.views.drawing.netlist import OUTWARD, Level
 from ergatic.views.drawing.picture import Artist
 from ergatic.views.drawing.scene import Stroke
-from ergatic.views.drawing.shapes import annotations, branches
+from ergatic.views.drawing.shapes import branches, texts_around
 
 
 def laid_out(diagram, **options):
@@ -26,7 +26,9 @@ def covers(segment, point):
 def faults(netlist, names_too=True):
     """Return a line for each overlap, each slanted or stray wire, and each joint that a reader would misread."""
     found = [f"{a.name} overlaps {b.name}" for a, b in combinations(netlist.nodes, 2) if a.box.overlaps(b.box)]
-    texts = [(node, mark.box.moved(node.x, node.y).grown(-0.5)) for node in netlist.nodes for mark in annotations(node)]
+    texts = [
+        (node, mark.box.moved(node.x, node.y).grown(-0.5)) for node in netlist.nodes for mark in texts_around(node)
+    ]
     texts *= names_too
     found += [
         f"the text of {a.name} lies on {b.name}" for a, box in texts for b in netlist.nodes if box.overlaps(b.box)

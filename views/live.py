@@ -79,6 +79,7 @@ class LiveWindow:
         self.running = True
         self.failure: ErgaticError | None = None
         self._marks: list[Any] = []
+        self._dragged = ("", self._start)  # the slider that was moved last, and when
         self._lines: dict[str, Line2D] = {}
         self._keys: dict[Axes, list[Line2D]] = {}  # the lines of each legend
         title = printable(result.diagram.name or "Ergatic")
@@ -213,7 +214,7 @@ class LiveWindow:
 
     def _turn(self, dial: Dial, value: float) -> None:
         whole = np.array(self._chosen.get(dial.name, dial.whole), dtype=float)
-        whole.flat[dial.index] = value
+        whole.flat[dial.element] = value
         self._chosen[dial.name] = whole.item() if whole.size == 1 else whole.tolist()
         try:
             self.simulation.set({dial.name: self._chosen[dial.name]})
@@ -223,39 +224,22 @@ class LiveWindow:
             )
         else:
             self._tell("")
-            self._mark(f"{shortened(dial.label, 24)} = {number(value)}")
+            self._mark(dial.label, value)
             self.rack.show(dial for dial in dials_of(self.simulation._binding) if dial.name not in self._chosen)
         self._redraw()
 
-    def _mark(self, text: str) -> None:
+    def _mark(self, label: str, value: float) -> None:
         """Show when a value was changed. One drag of a slider leaves one mark, with its last value."""
-        now, text = self.simulation.time, printable(text).replace("\n", " ")
+        now, ax = self.simulation.time, self.axes[0]
         if now == self._start:
             return
-        last = self._marks[-1] if self._marks else None
-        if (
-            last
-            and now - self._marked < self._span / 25
-            and last.get_text().partition(" = ")[0] == text.partition(" = ")[0]
-        ):
-            last.set_text(text)
-        else:
-            self._marks += [ax.axvline(now, color="#888888", linestyle=":", linewidth=1) for ax in self.axes]
-            ax, look = (
-                self.axes[0],
-                {
-                    "rotation": 90,
-                    "fontsize": 8,
-                    "color": "#555555",
-                    "backgroundcolor": "#ffffffcc",
-                    "ha": "right",
-                    "va": "top",
-                },
-            )
-            self._marks.append(
-                ax.text(now, 0.99, text, transform=ax.get_xaxis_transform(), clip_on=True, **look, **literal())
-            )
-        self._marked: float = now
+        if not self._marks or self._dragged[0] != label or now - self._dragged[1] > self._span / 25:
+            self._marks += [each.axvline(now, color="#888888", linestyle=":", linewidth=1) for each in self.axes]
+            text = ax.text(now, 0.99, "", transform=ax.get_xaxis_transform(), clip_on=True, ha="right", va="top")
+            text.set(rotation=90, fontsize=8, color="#555555", backgroundcolor="#ffffffcc", **literal())
+            self._marks.append(text)
+        self._marks[-1].set_text(printable(f"{shortened(label, 24)} = {number(value)}"))
+        self._dragged = (label, now)
 
     def _tell(self, text: str) -> None:
         self.message.set_text(textwrap.fill(printable(text), 160, max_lines=2))
@@ -264,14 +248,16 @@ class LiveWindow:
         result = self.simulation.result()
         columns = flat_columns(result)
         for name, line in self._lines.items():
-            line.set_data(*thinned(result.time, columns[name], _MOST_POINTS) if name in columns else ([], []))
+            line.set_visible(name in columns)  # a restart may have made a vector narrower
+            if name in columns:
+                line.set_data(*thinned(result.time, columns[name], _MOST_POINTS))
         for ax in self.axes:
             drawn = {name: line for name, line in self._lines.items() if line.axes is ax and name in columns}
             looks = strokes(Panel("", {name: columns[name] for name in drawn})) if len(result.time) > 9 else ()
             for line, key, look in zip(drawn.values(), self._keys[ax], looks, strict=False):
                 line.set(**{"linewidth": 1.7, **look})
                 key.set(**{"linewidth": 1.7, **look})
-            ax.relim()
+            ax.relim(visible_only=True)
             if ax.get_yscale() == "linear" or ax.dataLim.y1 > 0:
                 ax.autoscale_view(scalex=False)
                 spell_out_ticks(ax)

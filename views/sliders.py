@@ -24,7 +24,7 @@ class Dial(NamedTuple):
     """One element of a parameter, with the range over which it can be moved."""
 
     name: str
-    index: int
+    element: int
     label: str
     whole: Array
     low: float
@@ -34,7 +34,7 @@ class Dial(NamedTuple):
 
     @property
     def value(self) -> float:
-        return float(self.whole.flat[self.index])
+        return float(self.whole.flat[self.element])
 
 
 def dials_of(binding: Binding) -> list[Dial]:

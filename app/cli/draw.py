@@ -43,7 +43,7 @@ def draw(
         picture_format(path)
     diagram = source.load()
     check_output(path, source.files(diagram))
-    artist = Artist(diagram, values.value if values else None, automatic)  # type: ignore[arg-type]
+    artist = Artist(diagram, values.value if values else None, automatic)
     content = artist.drawing(inside).content(path)
     try:
         bind(diagram)

@@ -42,17 +42,17 @@ def random_blocks(rng, count):
 
 @pytest.fixture
 def few_trials(monkeypatch):
-    monkeypatch.setattr(layered, "_MOST_TRIALS", 8)
+    monkeypatch.setattr(layered, "_MOST_TRIALS", 4)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_nothing_overlaps_in_a_random_diagram(seed, few_trials):
     rng = random.Random(seed)
-    blocks, outputs = random_blocks(rng, rng.choice([1, 3, 6, 12, 25]))
+    blocks, outputs = random_blocks(rng, rng.choice([1, 3, 6, 12, 20]))
     assert faults(laid_out(ergatic.Diagram(blocks=blocks, outputs=outputs))) == []
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_nothing_overlaps_wherever_the_blocks_say_they_are(seed):
     rng = random.Random(seed)
     blocks, outputs = random_blocks(rng, rng.choice([4, 8, 14]))

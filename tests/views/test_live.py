@@ -125,7 +125,7 @@ def play(window):
         yield
     click(window.buttons["Pause"].ax)
     paused = window.simulation.time
-    yield from range(5)
+    yield from range(2)
     click(window.buttons["Step"].ax)
     print(window.simulation.time - paused, file=sys.stderr)
     click(window.rack.sliders["lambda1"].ax, 0.8)

@@ -38,7 +38,7 @@ def test_a_plot_has_its_curves_labels_and_legend():
     figure = ergatic.plot(result_of({"x": TIME, "v": np.c_[-TIME, 2 * TIME]}))
     (ax,) = figure.axes
     assert legends(figure) == [["x", "v[1]", "v[2]"]]
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (h)", "Value")
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (h)", "x, v[1], v[2]")
     assert [line.get_ydata()[-1] for line in ax.lines] == [10, -10, 20]
     assert len({line.get_color() for line in ax.lines}) == 3
 
@@ -149,3 +149,9 @@ def test_jupyter_shows_a_drawing_a_table_and_a_plot():
 def test_jupyter_explains_a_diagram_that_cannot_be_drawn_yet():
     shown = in_jupyter(ergatic.Diagram(blocks={"g": {"type": "Gain", "inputs": ["later"]}}))
     assert "no block has that name" in shown["text/plain"]
+
+
+def test_jupyter_shows_a_study_as_its_table_and_plot():
+    shown = in_jupyter(ergatic.sweep(ergatic.load("ergatic_safety"), {"mu1": [0.09, 0.19]}))["text/html"]
+    # P10 = lambda1 / (lambda1 + mu1)
+    assert ">0.05</td>" in shown and "<img" in shown

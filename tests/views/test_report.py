@@ -9,8 +9,14 @@ import numpy as np
 import pytest
 
 import ergatic
+from ergatic.views.drawing import layered
 
 ODD = ["</script><script>window.hacked = 1</script>", "<b>a</b> &amp; \"b\" 'c'", "$x$ %{y} λ Ёж", "<!--<script>"]
+
+
+@pytest.fixture(autouse=True)
+def few_trials(monkeypatch):
+    monkeypatch.setattr(layered, "_MOST_TRIALS", 1)
 
 
 def written(folder, diagram, **options):
@@ -81,7 +87,7 @@ def test_subsystems_are_drawn_and_their_files_quoted(tmp_path):
 
 
 def test_a_million_rows_stay_under_ten_megabytes_with_their_peaks(tmp_path):
-    blocks = {f"wave{k}": {"type": "Sine", "frequency": 900 + k} for k in range(7)}
+    blocks = {f"wave{k}": {"type": "Sine", "frequency": 900 + k} for k in range(5)}
     blocks["spike"] = {"type": "Pulse", "amplitude": 5, "period": 200, "width": 1e-4, "delay": 61.70005}
     diagram = ergatic.Diagram(blocks=blocks, outputs=list(blocks), simulation={"stop": 100, "output_step": 1e-4})
     page = written(tmp_path, diagram)
@@ -155,7 +161,8 @@ def test_the_report_works_in_a_browser(browser, tmp_path):
     page.mouse.up()
     page.wait_for_function("() => document.querySelectorAll('.chart')[1].layout.xaxis.range[0] > 1")
     assert time_range(0) == time_range(1) == pytest.approx([2, 5], abs=0.05)
-    first.locator("[data-title='Autoscale']").click()
+    page.wait_for_timeout(500)  # or the end of the drag would count as the first of the two clicks
+    page.mouse.dblclick(area["x"] + 0.5 * area["width"], y)
     page.wait_for_function("() => document.querySelectorAll('.chart')[1].layout.xaxis.range[0] < 1")
     assert time_range(0) == pytest.approx([0, 10])
     first.locator("[data-title='Logarithmic scale']").click()

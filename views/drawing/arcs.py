@@ -15,6 +15,7 @@ from ergatic.views.drawing.scene import Box, Plate, Scene, Stroke, arrowhead, ex
 _STATE_FILL = "#f1f6fb"
 _ALONG = np.linspace(0, 1, 49)
 _LABEL_PLACES = (24, 21, 27, 18, 30, 15, 33)
+_LONE_BENDS, _SHARED_BENDS = [0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6], [1, 3, -1, -3, 5, -5, 7]
 _TRIES, _GROWTH = 8, 1.14
 
 
@@ -141,14 +142,10 @@ class _Sketch:
             start, end = self.centres[arc.source], self.centres[arc.target]
             normal, gentle = -1j * (end - start) / abs(end - start), min(0.13 * abs(end - start), 20)
             others = np.setdiff1d(np.arange(len(self.centres)), arc[:2])[:, None]
-            outward = 1 if ((start + end) / 2 - self._middle).conjugate().__mul__(normal).real >= -1 else -1
-            is_alone = sharing[frozenset(arc[:2])] == 1
+            outward = 1 if (normal * ((start + end) / 2 - self._middle).conjugate()).real >= -1 else -1
+            levels = [outward * level for level in _LONE_BENDS] if sharing[frozenset(arc[:2])] == 1 else _SHARED_BENDS
             options = []
-            for rank, level in enumerate(
-                [0, *(outward * k * sign for k in (1, 2, 3, 4, 6) for sign in (1, -1))]
-                if is_alone
-                else [1, 3, -1, -3, 5, -5, 7]
-            ):
+            for rank, level in enumerate(levels):
                 key = (*sorted(arc[:2]), level if arc.source < arc.target else -level)
                 curve = start + (end - start) * _ALONG + 4 * _ALONG * (1 - _ALONG) * normal * gentle * level
                 hits = int((self._depth(curve, others) < 7).any(axis=1).sum())

@@ -50,7 +50,7 @@ class Channel:
         leaving = {y: riser for riser in self._risers for y in riser.right}
         return {
             riser: [leaving[y] for y in riser.left if leaving.get(y, riser) is not riser]
-            + [riser.rest] * bool(riser.rest)
+            + ([riser.rest] if riser.rest else [])
             for riser in self._risers
         }
 

@@ -16,24 +16,26 @@ import networkx as nx
 
 from ergatic.views.drawing.channels import Channel, Riser
 from ergatic.views.drawing.columns import Plan, block_graph, columns_of, is_store, plans
-from ergatic.views.drawing.netlist import Net, Node, Pin, Segment
-from ergatic.views.drawing.ordering import Grid, Item
+from ergatic.views.drawing.netlist import OUTWARD, Net, Node, Pin, Segment
+from ergatic.views.drawing.ordering import End, Grid, Item
 from ergatic.views.drawing.scene import Box, Scene, extent, moved
 from ergatic.views.drawing.shapes import (
     PITCH,
-    annotations,
     edge_at,
     is_junction,
     line_up_pins,
     name_places,
     name_scene,
     natural_size,
+    texts_around,
 )
 from ergatic.views.drawing.spacing import Gap, Wish, spaced
 
-# What a layout's faults cost, in points of wire.
-_CROSSING, _BEND, _KINK, _SUBTRACTED, _STACKED = 160, 50, 15, 400, 400
-_MOST_TRIALS = 100
+# What a layout's faults cost and its merits earn, in points of wire.
+_CROSSING, _BEND, _KINK, _FEEDBACK_ABOVE = 300, 110, 20, 30
+_SUBTRACTED, _STACKED = 700, 900
+# Trials fall with the square of the number of nodes, to one at this many.
+_MOST_TRIALS, _NODES_FOR_ONE_TRIAL = 150, 380
 _PART_GAP = 22
 
 
@@ -48,11 +50,10 @@ def lay_out(nodes: Sequence[Node], nets: Sequence[Net]) -> None:
         members[part_of[node]].append(node)
     for net in nets:
         wires[part_of[net.source.node]].append(net)
-    trials = max(min(int((300 / (len(nodes) + 1)) ** 2), _MOST_TRIALS), 1)
+    trials = max(min(int((_NODES_FOR_ONE_TRIAL / (len(nodes) + 1)) ** 2), _MOST_TRIALS), 1)
     boxes = {k: _lay_out_part(part, wires[k], trials) for k, part in members.items()}
-    tallest = max(
-        math.sqrt(sum(box.grown(_PART_GAP / 2).width * box.grown(_PART_GAP / 2).height for box in boxes.values())), 400
-    )
+    area = sum((box.width + _PART_GAP) * (box.height + _PART_GAP) for box in boxes.values())
+    tallest = max(math.sqrt(area), 400)
     x = y = right = 0.0
     for k, box in boxes.items():
         if y and y + box.height > tallest:
@@ -69,10 +70,10 @@ def _shift(nodes: Sequence[Node], nets: Sequence[Net], x: float, y: float) -> No
 
 
 def _lay_out_part(nodes: Sequence[Node], nets: Sequence[Net], trials: int) -> Box:
+    """Try each way to open the loops, work further on the three best, and return the extent of the winner."""
     graph = block_graph(nodes, nets)
     options = [(plan, columns_of(graph, plan)) for plan in plans(graph, max(trials // 8, 1))]
     names = {node: name_scene(node) for node in nodes}
-
     parts = [*nodes, *nets, *(pin for node in nodes for pin in node.pins)]
     least, best = math.inf, []
 
@@ -107,7 +108,7 @@ def _oddness(nets: Sequence[Net], plan: Plan, columns: Mapping[Node, int]) -> fl
 
 def _reach(node: Node) -> Box:
     """Return what a block covers with its caption, from its centre."""
-    return Box.around([Box.at(0, 0, node.width, node.height), *(mark.box for mark in annotations(node))])
+    return Box.around([Box.at(0, 0, node.width, node.height), *(mark.box for mark in texts_around(node))])
 
 
 class _Trial:
@@ -140,12 +141,9 @@ class _Trial:
         """Place and route everything in the present order, and return the cost of the result."""
         grid, nets = self.grid, self.nets
         self.columns = [grid.items(column) for column in range(len(grid.columns))]
-        for item in (item for column in self.columns for item in column if item.tap):
-            assert item.tap
-            above = item.rank < grid.blocks[item.tap.node].rank
-            item.tap.side, item.tap.y = (
-                ("top", -item.tap.node.height / 2) if above else ("bottom", item.tap.node.height / 2)
-            )
+        for rank, tap in ((item.rank, item.tap) for column in self.columns for item in column if item.tap):
+            tap.side = "top" if rank < grid.blocks[tap.node].rank else "bottom"
+            tap.y = OUTWARD[tap.side][1] * tap.node.height / 2
         for node, name in self.names.items():
             is_last = node.block is None and grid.blocks[node].column == len(self.columns) - 1
             place = (node.width / 2 + 4 + extent(name).width / 2, 0) if is_last else name_places(node, name)[0]
@@ -157,7 +155,7 @@ class _Trial:
         length = sum(abs(a - c) + 1.5 * abs(b - d) for (a, b), (c, d) in pieces)
         bends = sum(a == c for (a, _), (c, _) in pieces)
         overhead = sum(item.goes_back and item is column[0] for column in self.columns for item in column)
-        return length + _CROSSING * crossings + _BEND * bends + _KINK * kinks + 25 * overhead
+        return length + _CROSSING * crossings + _BEND * bends + _KINK * kinks + _FEEDBACK_ABOVE * overhead
 
     def _set_heights(self) -> float:
         """Straighten as many wires as can be, and return the weight of those from block to block that still bend."""
@@ -176,14 +174,8 @@ class _Trial:
             for driver, *readers in channel.values():
                 for reader in readers:
                     if driver.item is not reader.item:
-                        lanes = (driver.item.node is None) + (reader.item.node is None)
-                        weight = 0.4 if driver.side == reader.side else (3, 2, 6)[lanes] / math.sqrt(len(readers))
-                        weight *= 1.2 if driver.pin else 1  # a long wire then changes height once, at its end
-                        if node := reader.item.node:
-                            weight *= 1 + (len(readers) > 1) if node.outputs else 0.6
-                        wishes.append(
-                            (index[driver.item], index[reader.item], (driver.offset - reader.offset) / PITCH, weight)
-                        )
+                        level = (driver.offset - reader.offset) / PITCH
+                        wishes.append((index[driver.item], index[reader.item], level, _straightness(driver, reader)))
         for item, place in zip(index, spaced(len(index), gaps, wishes), strict=True):
             item.y = place * PITCH
         items = list(index)
@@ -198,12 +190,7 @@ class _Trial:
         pieces: dict[Net, list[Segment]] = {net: [] for net in nets}
         x, crossings = 0.0, 0
         for ends_of, column in zip(self.grid.channels, [*self.columns, []], strict=True):
-            channel = Channel(
-                [
-                    Riser(net, *([end.item.y + end.offset for end in ends if end.side == side] for side in (1, 0)))
-                    for net, ends in ends_of.items()
-                ]
-            )
+            channel = Channel([_riser(net, ends) for net, ends in ends_of.items()])
             start = x + max(channel.tracks - 1, 0) * PITCH
             for net, piece in channel.segments(x, start, x, PITCH):
                 pieces[net].append(piece)
@@ -234,11 +221,28 @@ def _choose_taps(
         return in_line, 3 * bool(source.inputs) + 0.5 * (pin.label == "+") + (2 * random.random() if random else 0)
 
     ranked = sorted(node.inputs, key=merit, reverse=True)
-    heights = {2: [0] * merit(ranked[0])[0], 4: [-PITCH, PITCH]}.get(len(ranked), [0])
+    has_only_taps = len(ranked) == 2 and not merit(ranked[0])[0]
+    heights = [] if has_only_taps else [-PITCH, PITCH] if len(ranked) == 4 else [0]
     for pin, y in zip(ranked, heights, strict=False):
         pin.x, pin.y = -ahead * edge_at(node, y), y
     for pin in ranked[len(heights) :]:
         pin.side, pin.x = "bottom", 0
+
+
+def _straightness(driver: End, reader: End) -> float:
+    """Return how much it matters that two ends are level: most within a long wire, and least on the way to a sink."""
+    lanes, readers = (driver.item.node is None) + (reader.item.node is None), len(driver.peers)
+    weight = 0.4 if driver.side == reader.side else (3, 2, 6)[lanes] / math.sqrt(readers)
+    weight *= 1.2 if driver.pin else 1  # a long wire then changes height once, at its end
+    if node := reader.item.node:
+        weight *= min(readers, 2) if node.outputs else 0.6
+    return weight
+
+
+def _riser(net: Net, ends: Sequence[End]) -> Riser:
+    """An end on the right of its item lies on the left of the channel."""
+    left, right = ([end.item.y + end.offset for end in ends if end.side == side] for side in (1, 0))
+    return Riser(net, left, right)
 
 
 def _through(item: Item, left: float, middle: float, right: float) -> list[tuple[Net, Segment]]:

@@ -6,7 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ergatic.blocks import Demux, Divide, Expression, MarkovChain, Scope, Subsystem, Sum, Switch
+from ergatic.blocks.arithmetic import Divide, Expression, Sum
+from ergatic.blocks.markov import MarkovChain
+from ergatic.blocks.nonlinear import Switch
+from ergatic.blocks.structure import Demux, Scope
+from ergatic.blocks.subsystem import Subsystem
 from ergatic.engine import hooks
 from ergatic.engine.diagram.block import Block, Inlet
 from ergatic.engine.diagram.diagram import Diagram

@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from ergatic.blocks import MarkovChain, Subsystem
+from ergatic.blocks.markov import MarkovChain
+from ergatic.blocks.subsystem import Subsystem
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, suggest, warn
 from ergatic.engine.limits import SUBSYSTEM_DEPTH

@@ -12,19 +12,19 @@ from itertools import permutations
 
 import numpy as np
 
-from ergatic.blocks import Scope
+from ergatic.blocks.structure import Scope
 from ergatic.views.drawing.clearance import Taken, mend_captions
 from ergatic.views.drawing.netlist import OUTWARD, Net, Node, Pin, Side
 from ergatic.views.drawing.router import STEP, route
 from ergatic.views.drawing.scene import Box, Point, Stroke, extent, moved
 from ergatic.views.drawing.shapes import (
-    annotations,
     edge_at,
     fits,
     is_junction,
     name_places,
     name_scene,
     natural_size,
+    texts_around,
     value_text_at,
 )
 
@@ -139,10 +139,15 @@ def _widen(node: Node, taken: Taken) -> None:
 
 def _set_pins(node: Node, sides: Sequence[Side] = ()) -> None:
     """Space the pins as Simulink does, so that its straight wires are straight here too."""
-    before, after = ("right", "left") if node.flipped else ("left", "right")
+    before: Side = "right" if node.flipped else "left"
+    after: Side = "left" if node.flipped else "right"
     if not sides:
-        around = [before, "bottom", "top", before][: len(node.inputs)]
-        inward = around if is_junction(node) else ["top" if pin.is_control else before for pin in node.inputs]
+        around: list[Side] = [before, "bottom", "top", before]
+        inward: list[Side] = (
+            around[: len(node.inputs)]
+            if is_junction(node)
+            else ["top" if pin.is_control else before for pin in node.inputs]
+        )
         sides = [*inward, *[after] * len(node.outputs)]
     for pin, side in zip(node.pins, sides, strict=True):
         pin.side = side
@@ -229,7 +234,7 @@ def _place(node: Node, link: tuple[Pin, Pin] | None, taken: Taken) -> None:
     name = name_scene(node, 18)
     node.caption = moved(name, *name_places(node, name)[0])
     reach = Box.around(
-        [Box.at(0, 0, node.width + 2 * _USUAL_GAP, node.height + 12), extent(annotations(node)).grown(4, 2)]
+        [Box.at(0, 0, node.width + 2 * _USUAL_GAP, node.height + 12), extent(texts_around(node)).grown(4, 2)]
     )
     ahead = 0
     if link is None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ergatic.blocks import Subsystem
+from ergatic.blocks.subsystem import Subsystem
 from ergatic.engine.analyses.evaluation import evaluate
 from ergatic.engine.analyses.steady import steady_state
 from ergatic.engine.diagram.block import Block

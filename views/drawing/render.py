@@ -121,7 +121,8 @@ def _figure(scene: Scene, box: Box) -> Figure:
         def draw(self, renderer: Any) -> None:
             _paint(renderer, scene, box)
 
-    figure = Figure(figsize=(box.width / 72, box.height / 72), facecolor=PAPER, layout="none")
+    figure = Figure(figsize=(box.width / 72, box.height / 72), facecolor=PAPER)
+    figure.set_layout_engine("none")
     figure.add_artist(Painter())
     return figure
 

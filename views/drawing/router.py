@@ -15,7 +15,7 @@ import numpy as np
 
 from ergatic.views.drawing.netlist import OUTWARD, Net, Node, Pin
 from ergatic.views.drawing.scene import Box, Point
-from ergatic.views.drawing.shapes import annotations
+from ergatic.views.drawing.shapes import texts_around
 
 STEP = 5
 _BEND, _CROSSING, _NEAR, _CAPTION, _OVERLAP, _WALL, _UNREACHED = 30, 35, 3, 120, 10**7, 10**9, 10**15
@@ -36,7 +36,7 @@ class Router:
     """The arrays go by direction (0 along x, 1 along y), column and row."""
 
     def __init__(self, nodes: Sequence[Node], nets: Sequence[Net]) -> None:
-        captions = [mark.box.moved(node.x, node.y) for node in nodes for mark in annotations(node)]
+        captions = [mark.box.moved(node.x, node.y) for node in nodes for mark in texts_around(node)]
         boxes, pins = [*(node.box for node in nodes), *captions], [pin.point for node in nodes for pin in node.pins]
         self._lines = [
             _lines([box[axis + k] for box in boxes for k in (0, 2)], [p[axis] for p in pins], min(len(nets), 40))

@@ -61,11 +61,11 @@ def natural_size(node: Node) -> tuple[float, float]:
         case "circle":
             return (26, 26) if count < _MOST_ROUND_INPUTS else (40, 40)
         case "triangle":
-            height = 30 if body.width < 16 else 36
+            height = 30.0 if body.width < 16 else 36.0
             return max((body.width + 5) / (1 - 10 / height), 30), height
     labels = _labels_width(node.inputs) + _labels_width(node.outputs)
     padding = 8 if body.width < 24 and not labels else 16
-    height = max(body.height + 8, 2 * PITCH * count - 4, 30)
+    height = max(body.height + 8, 2 * PITCH * count - 4, 30.0)
     if body.height > 90:  # a state graph, which wants a wider margin and can give its wires more room
         return body.width + labels + 24, max(height + 12, min(3 * PITCH * count, 1.5 * body.height))
     return max(body.width + labels + padding, 30), height
@@ -148,13 +148,13 @@ def value_text_at(pin: Pin) -> Text:
     return Text(pin.value, pin.x + 4 * ahead, y, _LABEL_SIZE, "start" if ahead > 0 else "end", ACCENT)
 
 
-def annotations(node: Node) -> Scene:
+def texts_around(node: Node) -> Scene:
     """Return the text around a block: its caption, and the values of its wires."""
     return [*node.caption, *(value_text_at(pin) for pin in node.outputs if pin.value)]
 
 
 def node_scene(node: Node) -> Scene:
-    return moved([*_outline(node), *_body(node), *_pin_labels(node), *annotations(node)], node.x, node.y)
+    return moved([*_outline(node), *_body(node), *_pin_labels(node), *texts_around(node)], node.x, node.y)
 
 
 def _outline(node: Node) -> Scene:

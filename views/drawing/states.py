@@ -84,7 +84,7 @@ def _rate_label(parts: list[Rate]) -> Scene:
     if known and (len(text) > 64 or not re.search(r"[^\W\de]|(?<!\d)e", text)):
         return paragraph(known, 8.5)
     lines = formula_lines(text, 24, 3)
-    return stacked(paragraph("\n".join(lines), 8.5), paragraph(known, 7, FAINT), gap=-1)
+    return stacked(paragraph("\n".join(lines), 8.5), paragraph(known, 7, FAINT), gap=0.3)
 
 
 def _legend(chain: Chain) -> Scene:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ergatic.blocks import Subsystem
+from ergatic.blocks.subsystem import Subsystem
 from ergatic.engine.analyses.results import Result
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.markov.summary import summarise, tables
