@@ -11,6 +11,7 @@ from ergatic.engine.symbolic.operations import LIBRARY, MIX_INCREMENT, MIX_ROUND
 
 # LLVM's time grows faster than a function's length, so a long kernel is written as a row of parts.
 _NODES_IN_A_PART = 400
+_MOST_STACK_BYTES = 65_536  # for the values that pass between parts; a thread's stack may be small
 _MOST_OPTIMISED_NODES = 3000
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "muladd": "fmuladd"}
@@ -235,12 +236,18 @@ def _function(name: str, roots: Sequence[Node], order: list[Node], new_writer: C
         return _defined(f"@{name}({signature})", parts[0])
     shared = "double %time, ptr %states, ptr %memory, ptr noalias %out, ptr noalias %spill"
     calls = [f"call void @{name}.{part}({shared})" for part in range(len(parts))]
-    whole = _defined(f"@{name}({signature})", [f"%spill = alloca {writer.type}, i64 {len(spilled) + 1}", *calls])
+    size = 8 * writer.lanes * (len(spilled) + 1)
+    if size <= _MOST_STACK_BYTES:
+        whole = _defined(f"@{name}({signature})", [f"%spill = alloca i8, i64 {size}, align 64", *calls])
+    else:
+        writer.declarations["heap"] = "declare ptr @malloc(i64)\ndeclare void @free(ptr)"
+        lines = [f"%spill = call ptr @malloc(i64 {size})", *calls, "call void @free(ptr %spill)"]
+        whole = _defined(f"@{name}({signature})", lines)
     return "\n".join([whole, *(_defined(f"@{name}.{part}({shared})", lines) for part, lines in enumerate(parts))])
 
 
 def _read(writer: Writer, node: Node, spilled: dict[Node, int]) -> str:
-    """Return a leaf, or a value that an earlier part has left on the stack."""
+    """Return a leaf, or a value that an earlier part has left for later ones."""
     if node.args:
         return writer.load("%spill", spilled[node])
     if node.op == "const":

@@ -106,3 +106,9 @@ def test_settings_may_read_parameters():
 def test_bad_settings_are_refused(settings, words):
     with pytest.raises(ErgaticError, match=words):
         ergatic.simulate(sketch(y="t"), **settings)
+
+
+def test_a_wide_signal_that_is_read_twice():
+    values = np.arange(9000.0)
+    diagram = sketch({"k": values}, wave="sin(k * t)", y="sum(wave) + sum(wave^2)").replace(outputs=["y"])
+    assert final(diagram, "y", 1) == pytest.approx(np.sum(np.sin(values) + np.sin(values) ** 2))
