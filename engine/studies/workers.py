@@ -46,9 +46,7 @@ def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) ->
         workers = max(sum(client.nthreads().values()), 1)
     elif seconds < _SECONDS_WORTH_THREADS:
         workers = 1
-    size = min(_SECONDS_IN_A_CHUNK / seconds_each, (cases.count - done) / (4 * workers - 3), _MOST_CASES_IN_A_CHUNK)
-    size = math.ceil(size / unit) * unit
-    spans = ((first, min(first + size, cases.count)) for first in range(done, cases.count, size))
+    spans = _spans(done, cases.count, unit, workers, seconds_each)
     if client is None and workers == 1:
         yield from ((first, job.run(cases.between(first, end), results[:, :, first:end])) for first, end in spans)
         return
@@ -58,6 +56,16 @@ def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) ->
             if apart:
                 results[:, :, first : first + chunk.results.shape[2]] = chunk.results
             yield first, chunk
+
+
+def _spans(first: int, count: int, unit: int, workers: int, seconds_each: float) -> Iterator[tuple[int, int]]:
+    """Yield chunks that shrink towards the end, so that the workers finish together."""
+    longest = min(_SECONDS_IN_A_CHUNK / seconds_each, _MOST_CASES_IN_A_CHUNK)
+    while first < count:
+        size = min(max((count - first) / (1.5 * workers - 0.5), _SECONDS_WORTH_THREADS / seconds_each), longest)
+        end = min(first + math.ceil(size / unit) * unit, count)
+        yield first, end
+        first = end
 
 
 def _in_order(submit: Submit, spans: Iterator[tuple[int, int]], ahead: int) -> Iterator[tuple[int, Chunk]]:
