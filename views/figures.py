@@ -26,6 +26,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "svg": {"metadata": {"Date": None}},
     "pdf": {"metadata": {"CreationDate": None}},
 }
+_LARGE_PIXELS = 2.5e6
+_PACK_QUICKLY: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}}
 
 
 @cache
@@ -76,8 +78,9 @@ def figure_bytes(figure: Figure, path: str | PathLike[str], dpi: float = 150) ->
 
     kind, buffer = picture_format(path), io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "ergatic", "pdf.fonttype": 42, "agg.path.chunksize": 5000}
+    is_large = kind == "png" and figure.get_figwidth() * figure.get_figheight() * dpi**2 > _LARGE_PIXELS
     with matplotlib.rc_context(settings):
-        figure.savefig(buffer, format=kind, dpi=dpi, **_OPTIONS[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, **(_PACK_QUICKLY if is_large else _OPTIONS[kind]))
     return buffer.getvalue()
 
 

@@ -89,7 +89,7 @@ class LiveWindow:
             self.figure.suptitle(title, x=0.07, horizontalalignment="left", fontsize=12, **literal())
             self.axes = self._add_panels(panels, log)
             self._add_controls()
-        self.rack = SliderRack(self.figure, dials_of(self.simulation._binding), self._turn)
+        self.rack = SliderRack(self.figure, dials_of(self.simulation._runner.binding), self._turn)
         self._time_text = self.figure.text(0.68, 0.96, "", horizontalalignment="right", fontsize=11, **literal())
         self.message = self.figure.text(0.07, 0.012, "", color="#b34700", fontsize=8.5, **literal())
         if self.figure.canvas.manager:
@@ -188,7 +188,7 @@ class LiveWindow:
                 ax.set_xlim(self._start, self._end)
                 ax.set_autoscaley_on(True)
             self._tell("")
-            self.rack.show(dials_of(self.simulation._binding))
+            self.rack.show(dials_of(self.simulation._runner.binding))
         self._redraw()
 
     def reset(self) -> None:
@@ -225,7 +225,7 @@ class LiveWindow:
         else:
             self._tell("")
             self._mark(dial.label, value)
-            self.rack.show(dial for dial in dials_of(self.simulation._binding) if dial.name not in self._chosen)
+            self.rack.show(dial for dial in dials_of(self.simulation._runner.binding) if dial.name not in self._chosen)
         self._redraw()
 
     def _mark(self, label: str, value: float) -> None:

@@ -10,7 +10,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from ergatic.engine.errors import warn
-from ergatic.views.drawing.scene import PAPER, Box, Mark, Plate, Scene, Stroke, Text, extent
+from ergatic.views.drawing.scene import PAPER, Box, Mark, Plate, Scene, Stroke, Text, extent, font_file
 from ergatic.views.figures import figure_bytes, font_families, picture_format
 from ergatic.views.text import printable
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.path import Path
 
 _MARGIN = 12
-_DPI, _LEAST_DPI, _LEGIBLE_DPI = 200, 90, 60
+_DPI, _LEAST_DPI, _LEGIBLE_DPI = 200, 80, 60
 _USUAL_PIXELS, _MOST_PIXELS, _LONGEST_SIDE = 3e6, 100e6, 60_000
 # The lengths were measured in the first; the others are no wider.
 _SVG_FONTS = "'DejaVu Sans', Verdana, Arial, sans-serif"
@@ -135,19 +135,30 @@ def _paint(renderer: Any, scene: Scene, box: Box) -> None:
 
     scale, pen = renderer.points_to_pixels(1.0), renderer.new_gc()
     transform = Affine2D().translate(-box.left, -box.bottom).scale(scale, -scale)
-    font = cache(lambda size: FontProperties(family=font_families(), size=size))
+    # A font that is named by its file need not be looked up, but has no others to fall back on.
+    font = cache(
+        lambda size, is_ascii: FontProperties(font_families(), size=size, fname=font_file() if is_ascii else None)
+    )
     height = renderer.get_canvas_width_height()[1]
+    colour = cache(to_rgba)
     pen.set_capstyle("round")
     pen.set_joinstyle("round")
     # Hinting would change the widths that the layout has measured.
     with rc_context({"text.hinting": "no_hinting"}):
         for mark in scene:
-            pen.set_foreground(mark.colour)
+            pen.set_foreground(colour(mark.colour), isRGBA=True)
             if isinstance(mark, Text):
                 x, y = (mark.box.left - box.left) * scale, (box.bottom - mark.baseline) * scale
                 if mark.text.strip():
-                    renderer.draw_text(pen, x, height - y if renderer.flipy() else y, mark.text, font(mark.size), 0)
+                    renderer.draw_text(
+                        pen,
+                        x,
+                        height - y if renderer.flipy() else y,
+                        mark.text,
+                        font(mark.size, mark.text.isascii()),
+                        0,
+                    )
             else:
                 pen.set_linewidth(mark.width)
-                renderer.draw_path(pen, _outline(mark), transform, to_rgba(mark.fill) if mark.fill else None)
+                renderer.draw_path(pen, _outline(mark), transform, colour(mark.fill) if mark.fill else None)
     pen.restore()

@@ -156,12 +156,17 @@ def text_width(text: str) -> float:
     return sum(map(_advance, text))
 
 
+def font_file() -> str:
+    import matplotlib
+
+    return str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"))
+
+
 @cache
 def _font() -> Any:
-    import matplotlib
     from matplotlib.ft2font import FT2Font
 
-    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")))
+    font = FT2Font(font_file())
     font.set_size(100, 72)
     return font
 
