@@ -62,10 +62,21 @@ def write_results(path: FilePath, columns: Columns) -> None:
 
 def results_suffix(path: FilePath) -> str:
     """Return the format that a name asks for. Call it before a long run, to refuse an unknown one early."""
-    suffix = ".csv" if path == STANDARD_OUTPUT or is_stream(path) else Path(path).suffix.lower()
+    suffix = Path(path).suffix.lower() if goes_to_file(path) else ".csv"
     if suffix not in _WRITERS:
         raise ErgaticError(f"the name must end in one of {', '.join(_WRITERS)}.", Place(os.fspath(path)))
     return suffix
+
+
+def goes_to_file(path: FilePath) -> bool:
+    """Tell a file from standard output, a pipe or a device."""
+    return path != STANDARD_OUTPUT and not is_stream(path)
+
+
+def partial_names(path: FilePath) -> Iterator[str]:
+    """Yield the names for unfinished results: out.partial.csv, out.partial2.csv and so on."""
+    stem, suffix = os.path.splitext(path)
+    return (f"{stem}.partial{number if number > 1 else ''}{suffix}" for number in count(1))
 
 
 def write_csv(path: FilePath, columns: Columns) -> None:
@@ -81,7 +92,7 @@ def streaming_csv(path: FilePath) -> Iterator[Callable[[Columns], None]]:
     Rows gather in `NAME.partial.csv`, which takes the place of `path` at the end. If the work is cut short, the
     finished rows are kept: under `path` if no such file was there, and else in the partial file, with a warning.
     """
-    if path == STANDARD_OUTPUT or is_stream(path):
+    if not goes_to_file(path):
         with _destination(path) as stream:
             yield _CsvRows(stream).append
         return
@@ -119,8 +130,7 @@ def _destination(path: FilePath) -> Iterator[BinaryIO]:
 
 def _claim_partial(target: Path) -> Path:
     """Create a partial file under a name that no earlier or concurrent sweep holds."""
-    for attempt in count(1):
-        partial = target.with_name(f"{target.stem}.partial{attempt if attempt > 1 else ''}{target.suffix}")
+    for partial in map(Path, partial_names(target)):
         with suppress(FileExistsError):
             partial.touch(exist_ok=False)
             break

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,8 +11,16 @@ import typer
 from ergatic.cli.options import option, usage_of
 from ergatic.cli.terminal import note
 from ergatic.engine.errors import ErgaticError
-from ergatic.formats.output import check_output, is_stream, replacing
-from ergatic.formats.results import STANDARD_OUTPUT, Columns, results_suffix, write_csv, write_results
+from ergatic.formats.output import check_output, replacing
+from ergatic.formats.results import (
+    STANDARD_OUTPUT,
+    Columns,
+    goes_to_file,
+    partial_names,
+    results_suffix,
+    write_csv,
+    write_results,
+)
 from ergatic.views import figures
 
 if TYPE_CHECKING:
@@ -74,13 +81,13 @@ class Destinations:
         writers: list[tuple[str | None, Callable[[str], None]]] = [
             (self.csv, lambda path: write_csv(path, columns)),
             (self.output, lambda path: write_results(path, columns)),
-            (self.plot, lambda path: write_figure(path, draw)),
+            (self.plot, lambda path: _write_figure(path, draw)),
         ]
         failures: list[Exception] = []
         for path, write in writers:
             if path is None:
                 continue
-            is_file = path != STANDARD_OUTPUT and not is_stream(path)
+            is_file = goes_to_file(path)
             target = _partial_name(path) if cut_short and is_file else path
             try:
                 write(target)
@@ -95,7 +102,7 @@ class Destinations:
             raise min(failures, key=lambda error: isinstance(error, BrokenPipeError))
 
 
-def write_figure(path: str, draw: Callable[[], "Figure"]) -> None:
+def _write_figure(path: str, draw: Callable[[], "Figure"]) -> None:
     from matplotlib import pyplot
 
     figure = draw()
@@ -105,6 +112,4 @@ def write_figure(path: str, draw: Callable[[], "Figure"]) -> None:
 
 
 def _partial_name(path: str) -> str:
-    stem, suffix = os.path.splitext(path)
-    names = (f"{stem}.partial{number if number > 1 else ''}{suffix}" for number in count(1))
-    return next(name for name in names if not os.path.lexists(name))
+    return next(name for name in partial_names(path) if not os.path.lexists(name))
