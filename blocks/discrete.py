@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from ergatic.blocks.continuous import Accumulator
+from ergatic.blocks.bounds import Accumulator
 from ergatic.blocks.linear import Realisation, state_space
 from ergatic.engine.diagram.block import Block
 from ergatic.engine.diagram.values import Value

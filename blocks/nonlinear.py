@@ -6,7 +6,7 @@ import math
 from functools import reduce
 from typing import Literal
 
-from ergatic.blocks.continuous import require_ordered
+from ergatic.blocks.bounds import require_ordered
 from ergatic.engine.diagram.block import Block
 from ergatic.engine.diagram.values import Value
 from ergatic.engine.errors import ErgaticError
