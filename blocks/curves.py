@@ -1,7 +1,8 @@
-"""Interpolation in tables, which Table and Lookup share."""
+"""Columns of numbers that a block looks up during a run, and interpolation in them."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,7 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.engine.model.system import System
 from ergatic.engine.symbolic.node import Node, apply, fold
 from ergatic.engine.symbolic.program import Array
-from ergatic.engine.symbolic.signal import Signal, call, elementwise, pick, where
+from ergatic.engine.symbolic.signal import Signal, as_signal, call, elementwise, pick, where
 
 # A longer table is searched as data, and is compiled again when a parameter changes it.
 _MOST_SYMBOLIC_ENTRIES = 64
@@ -59,6 +60,13 @@ class Column:
             return apply("search", point, value=self.entries)
 
         return elementwise(passed, x)
+
+    def passed(self, system: System) -> Signal:
+        """Return how many of these times the run has reached. The solver stops at each."""
+        count, last = self.search(system.now), len(self) - 1
+        count = system.until(count, where(count < len(self), self[call("min", count, last)], math.inf))
+        system.expect_until(self[as_signal(last)])
+        return count
 
 
 def interpolate(

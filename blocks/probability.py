@@ -149,9 +149,7 @@ class BayesMonitor(Block):
         times, ratings = self._listed(system) if self.file is None else self._read(system)
         if not len(times):
             return logs
-        passed = times.search(system.now)
-        passed = system.until(passed, where(passed < len(times), times[call("min", passed, len(times) - 1)], math.inf))
-        system.expect_until(times[as_signal(len(times) - 1)])
+        passed = times.passed(system)
         if isinstance(ratings, Signal):
             sums = Column(concatenate([call("log", ratings[:count]).sum() for count in range(len(ratings) + 1)]))
         else:

@@ -7,6 +7,7 @@ import zlib
 from typing import Any, Literal
 
 from ergatic.blocks.curves import Column, interpolate
+from ergatic.blocks.discrete import Sampled
 from ergatic.engine.diagram.block import Block, Inlet
 from ergatic.engine.diagram.values import File, Value
 from ergatic.engine.errors import ErgaticError
@@ -142,10 +143,7 @@ class Table(Block):
         if [self.times is None, self.values is None] != [self.file is not None] * 2:
             raise ErgaticError("it takes either 'times' and 'values', or a 'file'.")
         times, columns = self._listed(system) if self.file is None else self._read(system)
-        passed = times.search(system.now)
-        following = where(passed < len(times), times[call("min", passed, len(times) - 1)], math.inf)
-        passed = system.until(passed, following)
-        system.expect_until(times[as_signal(len(times) - 1)])
+        passed = times.passed(system)
         if self.interpolation == "hold":
             return as_signal([column[call("max", passed - 1, 0)] for column in columns])
         return as_signal([interpolate(times, column.__getitem__, system.time, passed) for column in columns])
@@ -163,15 +161,13 @@ class Table(Block):
         return Column(times), [Column(column) for column in samples.values()]
 
 
-class Random(Block):
+class Random(Sampled):
     """Random numbers, a new one at each sample hit, that depend on nothing but the seed and the number of the hit.
 
     The distribution is normal, with mean and deviation, or uniform between lower and upper. A list of seeds gives
     a vector. Without a seed the block's name serves, so that two such blocks are independent.
     """
 
-    period: Value = None
-    offset: Value = 0.0
     distribution: Literal["normal", "uniform"] = "normal"
     seed: Value = None
     mean: Value = 0.0
@@ -180,7 +176,7 @@ class Random(Block):
     upper: Value = 1.0
 
     def equations(self, system: System) -> Signal:
-        hit, drawn = system.clock(self.period, self.offset), system.held(0.0)
+        hit, drawn = self.hits(system), system.held(0.0)
         system.update(drawn, hit, drawn + 1)
         seed = as_signal(zlib.crc32(system.site.label.encode(errors="replace"))) if self.seed is None else self.seed
         width = (seed + self.mean + self.deviation + self.lower + self.upper).width
