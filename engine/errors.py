@@ -74,6 +74,12 @@ def warn(message: str) -> None:
     warnings.warn(message, ErgaticWarning, stacklevel=level)
 
 
+def quoted(text: str) -> str:
+    """Return a user's text in quotes, short and printable enough for a message."""
+    shown = text if len(text) <= 60 else text[:57] + "..."
+    return f"'{shown}'" if shown.isprintable() else repr(shown)
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence, with its leading space, that offers the likeliest of the known names or lists a few."""
     names = list(islice(known, 20_000))

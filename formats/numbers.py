@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, quoted
 
 _PLAIN_SIGNS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-")
@@ -65,6 +65,11 @@ def parse_number(text: str, decimal_mark: str | None = ".") -> float:
     return value
 
 
+def spelt(number: float) -> str:
+    """Return the shortest text that reads back as this number."""
+    return repr(number).removesuffix(".0")
+
+
 def is_number(text: str) -> bool:
     """Tell whether the text is spelt like a number, be it one with two readings."""
     return _split(plain_signs(text).strip()) is not None
@@ -95,12 +100,6 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
         if parts and parts[1]["mark"] and not has_two_readings(spelling) and not _DAY_AND_MONTH.fullmatch(spelling):
             marks.add(parts[1]["mark"])
     return marks
-
-
-def quoted(text: str) -> str:
-    """Return a user's text in quotes, short and printable enough for a message."""
-    shown = text if len(text) <= 60 else text[:57] + "..."
-    return f"'{shown}'" if shown.isprintable() else repr(shown)
 
 
 def _split(spelling: str) -> tuple[re.Match[str], re.Match[str]] | None:

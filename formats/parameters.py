@@ -7,9 +7,9 @@ from typing import Any
 
 from ergatic.engine.diagram.diagram import to_parameters
 from ergatic.engine.diagram.values import inside
-from ergatic.engine.errors import ErgaticError, Key, Place, warn
+from ergatic.engine.errors import ErgaticError, Key, Place, quoted, warn
 from ergatic.engine.symbolic.expression import NUMBER, to_number
-from ergatic.formats.numbers import is_number, parse_number, plain_signs, quoted
+from ergatic.formats.numbers import is_number, parse_number, plain_signs
 from ergatic.formats.tables import TABLE_SUFFIXES, read_table
 from ergatic.formats.text import FilePath
 from ergatic.formats.yaml_reader import parse_yaml, read_yaml

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergatic.engine import limits
-from ergatic.engine.errors import ErgaticError, Place, suggest
+from ergatic.engine.errors import ErgaticError, Place, quoted, suggest
 from ergatic.formats.delimited import delimited_sheet
-from ergatic.formats.numbers import decimal_marks, has_two_readings, may_be_expression, parse_number, quoted
+from ergatic.formats.numbers import decimal_marks, has_two_readings, may_be_expression, parse_number, spelt
 from ergatic.formats.sheets import Batch, Sheet, StoredNumber, column_key, filled, is_split_number
 from ergatic.formats.text import FilePath, decode, read_bytes
 from ergatic.formats.workbooks import is_workbook, workbook_sheet
@@ -85,7 +85,7 @@ class Table:
         """Return a column in which names and formulas may stand among the numbers, all as a diagram spells them."""
 
         def read(cell: str, mark: str | None) -> str:
-            return cell.strip() if may_be_expression(cell) else repr(parse_number(cell, mark)).removesuffix(".0")
+            return cell.strip() if may_be_expression(cell) else spelt(parse_number(cell, mark))
 
         return self._cell_by_cell(name, read)
 

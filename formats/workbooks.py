@@ -11,6 +11,7 @@ from typing import Any
 
 from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError, Place, warn
+from ergatic.formats.numbers import spelt
 from ergatic.formats.sheets import (
     BATCH_ROWS,
     HEAD_ROWS,
@@ -89,7 +90,7 @@ def _texts(values: Sequence[object]) -> Row:
 
 def _cell(value: object) -> str:
     if type(value) is float and math.isfinite(value):
-        return StoredNumber(repr(value).removesuffix(".0"))
+        return StoredNumber(spelt(value))
     return str(value)
 
 

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ergatic.engine.errors import ErgaticError, Place, suggest
+from ergatic.engine.errors import ErgaticError, Place, quoted, suggest
 from ergatic.engine.limits import YAML_DEPTH
-from ergatic.formats.numbers import quoted
 
 _ITEMS_LOOKED_AT = 100
 _LINE_BREAK = re.compile("[\n\r\x85\u2028\u2029]")

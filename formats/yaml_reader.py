@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 import yaml
 
 from ergatic.engine import limits
-from ergatic.engine.errors import ErgaticError, Key, Place, warn
+from ergatic.engine.errors import ErgaticError, Key, Place, quoted, warn
 from ergatic.formats import yaml_faults
-from ergatic.formats.numbers import quoted
 from ergatic.formats.text import FilePath, read_text
 
 # Unquoted words that YAML itself gives a meaning, and what we make of them.

@@ -16,12 +16,11 @@ from ergatic.cli.options import Measured, Only, Simulating, Source, chosen_outpu
 from ergatic.engine.analyses.results import import_extra
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, quoted
 from ergatic.engine.limits import RECORDED_VALUES
 from ergatic.engine.model.binding import bind
 from ergatic.engine.studies.question import ANALYSES
 from ergatic.engine.symbolic.program import Array
-from ergatic.formats.numbers import quoted
 from ergatic.formats.parameters import parse_value
 
 _SECONDS_TO_CONNECT = 10
