@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,14 +15,12 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.engine.measured import with_inputs
 from ergatic.formats.load import diagram_text, input_files, load
 from ergatic.formats.output import check_output, is_stream, replacing, write_text
-from ergatic.formats.text import read_text
+from ergatic.formats.text import FilePath, read_text
 from ergatic.views.figures import picture_format
 
 if TYPE_CHECKING:
     from ergatic.engine.analyses.runner import Progress
     from ergatic.views.drawing.render import Drawing
-
-FilePath = str | os.PathLike[str]
 
 
 def _given(diagram: Diagram, parameters: Mapping[str, Any] | None) -> Diagram:

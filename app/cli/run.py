@@ -10,7 +10,7 @@ import typer
 
 from ergatic.cli.destinations import Destinations
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs, option, usage_of
-from ergatic.cli.terminal import complain, note, progress_bar, say, say_json, say_table, table_text
+from ergatic.cli.terminal import RUN_DIGITS, complain, note, progress_bar, say, say_json, say_table, table_text
 from ergatic.cli.values import NO_OUTPUTS
 from ergatic.engine.analyses.results import Result, flat_columns
 from ergatic.engine.analyses.rows import checked_times
@@ -23,9 +23,6 @@ from ergatic.views.curves import flat_values
 from ergatic.views.plots import plot
 from ergatic.views.settling import BAND, Settling, settling
 from ergatic.views.text import counted, number
-
-# One fewer than the default tolerance gives.
-RUN_DIGITS = 7
 
 Log = Annotated[bool, option("--log", help="Plot on a logarithmic scale.", panel="Results")]
 
@@ -148,10 +145,11 @@ def _summary(result: Result, settled: Settling | None) -> Mapping[str, Any]:
 
 def _print_summary(result: Result, settled: Settling | None) -> None:
     summary, counts, start, end = _summary(result, settled), result.statistics, result.time[0], result.time[-1]
-    work = counted(counts["steps"], "step") + f" ({counts['implicit_steps']:,} implicit)" * bool(
-        counts["implicit_steps"]
-    )
-    work += f" and {counted(counts['events'], 'event')}" * bool(counts["events"])
+    work = counted(counts["steps"], "step")
+    if counts["implicit_steps"]:
+        work += f" ({counts['implicit_steps']:,} implicit)"
+    if counts["events"]:
+        work += f" and {counted(counts['events'], 'event')}"
     title = f"{result.diagram.name}: " * bool(result.diagram.name)
     say(f"{title}t = {number(start, RUN_DIGITS)} to {_moment(result, end)}, in {work}")
     headings = {"final": "final", "outputs": f"at t = {number(end, RUN_DIGITS)}", "min": "min", "max": "max"}

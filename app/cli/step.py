@@ -8,8 +8,8 @@ import typer
 
 from ergatic.cli.destinations import Destinations
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs
-from ergatic.cli.run import RUN_DIGITS, Log, narrowed, rescue
-from ergatic.cli.terminal import complain, note, piped_lines, progress_bar, say, say_json, table_text
+from ergatic.cli.run import Log, narrowed, rescue
+from ergatic.cli.terminal import RUN_DIGITS, complain, note, piped_lines, progress_bar, say, say_json, table_text
 from ergatic.engine.analyses.simulation import Simulation, Snapshot
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, Place, suggest

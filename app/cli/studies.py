@@ -10,8 +10,7 @@ import typer
 from ergatic.cli.cases import Asking, assignments, finite_number
 from ergatic.cli.destinations import Destinations
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs, option, usage_of
-from ergatic.cli.run import RUN_DIGITS
-from ergatic.cli.terminal import DIGITS, note, say, say_json, say_table
+from ergatic.cli.terminal import DIGITS, RUN_DIGITS, note, say, say_json, say_table
 from ergatic.engine.analyses.results import Values
 from ergatic.engine.diagram.values import to_choice
 from ergatic.engine.errors import ErgaticError

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from ergatic.views.curves import flat_values
 from ergatic.views.text import number, printable
 
 DIGITS = 12
+RUN_DIGITS = 7  # one fewer than the default tolerance gives
 _SECONDS_BEFORE_BAR = 0.5
 _COLOURS = {"error": "bold red", "warning": "bold yellow"}
 
@@ -74,14 +74,6 @@ def table_text(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), digits
 def say_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), digits: int = DIGITS) -> None:
     if text := table_text(rows, header, digits):
         say(text)
-
-
-def say_values(values: Mapping[str, Any], as_json: bool = False) -> None:
-    """Print named numbers and vectors, an element a line."""
-    if as_json:
-        say_json(values)
-    else:
-        say_table(flat_values(values).items())
 
 
 def say_json(data: Any, one_line: bool = False) -> None:
