@@ -174,6 +174,7 @@ def to_file(value: Any) -> Any:
 # A number, an expression, or a vector or matrix of them. Inside `equations` it is a Signal.
 Value = Annotated[Any, to_value]
 # Like a Value, but its rows may differ in length, so the block builds the parts itself.
+# The lambda sets it apart: a setting becomes a Signal if its conversion is `to_value` itself.
 Ragged = Annotated[Any, lambda value: to_value(value)]
 # Text, lists and mappings that the block reads for itself.
 Data = Annotated[Any, to_data]

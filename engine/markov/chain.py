@@ -91,8 +91,8 @@ def chosen_block(diagram: Diagram, names: Collection[str], block: str | None, ki
     return next(iter(names)) if block is None else block
 
 
-def chains_of(diagram: Diagram, parameters: Mapping[str, Any] | None = None) -> list[Chain]:
-    binding = bind(diagram, parameters)
+def chains_of(diagram: Diagram) -> list[Chain]:
+    binding = bind(diagram)
     return [Chain(binding, name) for name in binding.model.draft.chains]
 
 

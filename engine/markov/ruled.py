@@ -9,7 +9,7 @@ import numpy as np
 
 from ergatic.engine import limits
 from ergatic.engine.diagram.values import inside, shown, to_mapping
-from ergatic.engine.errors import ErgaticError, Key, suggest
+from ergatic.engine.errors import ErgaticError, suggest
 from ergatic.engine.markov.description import Description, Moves, Schedule, entries, fields_of, read_timing
 from ergatic.engine.markov.exploration import LARGEST, Graph, Rule, Runaway, Unruly, explore
 from ergatic.engine.markov.formulas import Formulas, Vocabulary, evaluate
@@ -133,14 +133,14 @@ def _first_state(vocabulary: Vocabulary, data: Any, inputs: Mapping[str, Signal]
 
 
 def _entries(
-    vocabulary: Vocabulary, names: list[str], data: Any, section: str, required: Key, optional: Key
+    vocabulary: Vocabulary, names: list[str], data: Any, section: str, required: Sequence[str], optional: Sequence[str]
 ) -> list[_Entry]:
     read = []
     for index, entry in enumerate(entries(data, section)):
         with inside(section, index, subject=f"{section[:-1]} {index + 1}"):
             if isinstance(entry, Mapping) and not entry.keys().isdisjoint(("from", "to", "moves")):
                 raise ErgaticError("with 'variables' there are no named states. Write 'when' and 'set' instead.")
-            fields = fields_of(entry, list(map(str, required)), list(map(str, optional)))
+            fields = fields_of(entry, required, optional)
             with inside("when"):
                 when = vocabulary.fixed(fields.get("when", 1))
             with inside("rate"):

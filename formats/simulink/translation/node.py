@@ -218,8 +218,8 @@ class Node:
     def inputs(self, count: int, first: int = 1) -> list[Wire]:
         return [self.input(port) for port in range(first, first + count)]
 
-    def sized_input(self, width: int, port: Port = 1) -> Wire:
-        wire = self.input(port, width)
+    def sized_input(self, width: int) -> Wire:
+        wire = self.input(1, width)
         if wire.width != width:
             self.outcome.faults.append(Misfit(f"its input has {wire.width} elements, where {width} are needed"))
         return wire
