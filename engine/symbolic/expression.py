@@ -20,8 +20,9 @@ ONE_ARGUMENT = (
 # The number of arguments of each function; 0 is any.
 _ARITY = {**dict.fromkeys(ONE_ARGUMENT, 1), "sum": 1, "prod": 1, "mod": 2, "atan2": 2, "if": 3, "min": 0, "max": 0}
 
-_NOT, _COMPARISON, _SIGN, _POWER = 3, 4, 7, 8
-_BINARY = {
+# How tightly each operator binds; a binary one has its strength and its function.
+NOT, COMPARISON, SIGN, POWER = 3, 4, 7, 8
+BINARY = {
     "or": (1, "or"),
     "and": (2, "and"),
     "+": (5, "add"),
@@ -29,11 +30,11 @@ _BINARY = {
     "*": (6, "mul"),
     "/": (6, "div"),
     "@": (6, "@"),
-    "^": (_POWER, "pow"),
-    "**": (_POWER, "pow"),
-    **{sign: (_COMPARISON, op) for sign, op in (("<", "lt"), ("<=", "le"), (">", "gt"), (">=", "ge"))},
-    "==": (_COMPARISON, "eq"),
-    "!=": (_COMPARISON, "ne"),
+    "^": (POWER, "pow"),
+    "**": (POWER, "pow"),
+    **{sign: (COMPARISON, op) for sign, op in (("<", "lt"), ("<=", "le"), (">", "gt"), (">=", "ge"))},
+    "==": (COMPARISON, "eq"),
+    "!=": (COMPARISON, "ne"),
 }
 _UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}")
@@ -162,14 +163,14 @@ class _Parser:
             raise EXPRESSION_DEPTH.error("the expression")
         self.operand()
         compared: list[_Step] = []
-        while self.ahead in _BINARY and _BINARY[self.ahead][0] >= weakest:
-            strength, function = _BINARY[self.ahead]
+        while self.ahead in BINARY and BINARY[self.ahead][0] >= weakest:
+            strength, function = BINARY[self.ahead]
             self.skip()
-            chained = compared if strength == _COMPARISON else []  # a < b < c means a < b and b < c
+            chained = compared if strength == COMPARISON else []  # a < b < c means a < b and b < c
             self.steps += chained
             start = len(self.steps)
-            self.expression(_SIGN if strength == _POWER else strength + 1)
-            compared = self.steps[start:] if strength == _COMPARISON else []
+            self.expression(SIGN if strength == POWER else strength + 1)
+            compared = self.steps[start:] if strength == COMPARISON else []
             self.steps.append(_Step("call", function, 2))
             if chained:
                 self.steps.append(_Step("call", "and", 2))
@@ -180,7 +181,7 @@ class _Parser:
     def operand(self) -> None:
         if (sign := self.ahead) in ("-", "+", "not"):
             self.skip()
-            self.expression(_NOT if sign == "not" else _SIGN)
+            self.expression(NOT if sign == "not" else SIGN)
             if sign != "+":
                 self.steps.append(_Step("call", "neg" if sign == "-" else "not", 1))
             return
@@ -190,7 +191,7 @@ class _Parser:
 
     def atom(self) -> None:
         word = self.ahead
-        kind = self.token.lastgroup if self.token and word not in _BINARY else None
+        kind = self.token.lastgroup if self.token and word not in BINARY else None
         if self.accept("("):
             self.expression()
             if not self.accept(")"):

@@ -27,7 +27,7 @@ from ergatic.formats.simulink.translation import (  # noqa: F401  (they fill the
 )
 from ergatic.formats.simulink.translation.context import Context
 from ergatic.formats.simulink.translation.datatypes import declared_type, typed_output
-from ergatic.formats.simulink.translation.node import Node, Outcome, Port
+from ergatic.formats.simulink.translation.node import INPUT_PORTS, Node, Outcome, Port
 from ergatic.formats.simulink.translation.signals import CONSTANT, FREE, Rate, Wire, merged
 from ergatic.formats.simulink.translation.table import TABLE
 
@@ -126,7 +126,7 @@ def _upstream_first(nodes: list[Node]) -> list[Node]:
     graph.add_nodes_from(nodes)
     for node in nodes:
         graph.add_edges_from((node, source) for source, _ in node.sources.values())
-        if node.type in ("Inport", "EnablePort", "TriggerPort", "ActionPort"):
+        if node.type in INPUT_PORTS:
             graph.add_edges_from((node, source) for source, _ in node.system.sources.values())
         graph.add_edges_from((node, child) for child in node.children if child.type == "Outport")
     return list(nx.dfs_postorder_nodes(graph))

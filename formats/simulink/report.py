@@ -7,7 +7,7 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab import syntax
 from ergatic.formats.simulink.matlab.evaluator import Undefined
 from ergatic.formats.simulink.matlab.parser import parse_expression
-from ergatic.formats.simulink.translation.node import Node
+from ergatic.formats.simulink.translation.node import INPUT_PORTS, Node
 from ergatic.formats.simulink.translation.signals import Misfit
 
 _MOST_NAMED = 12
@@ -77,11 +77,6 @@ def notes_text(nodes: Iterable[Node]) -> list[str]:
     notes: dict[str, list[Node]] = defaultdict(list)
     for node in nodes:
         for note in node.outcome.notes:
-            is_port = note.startswith("an unwired") and node.type in (
-                "Inport",
-                "EnablePort",
-                "TriggerPort",
-                "ActionPort",
-            )
+            is_port = note.startswith("an unwired") and node.type in INPUT_PORTS
             notes[note].append(node.system if is_port else node)
     return [f"{listed(blocks)}: {note}." for note, blocks in notes.items()]

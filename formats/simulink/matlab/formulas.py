@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ergatic.engine.errors import ErgaticError
+from ergatic.engine.symbolic.expression import BINARY, COMPARISON, NOT, POWER, SIGN
 from ergatic.formats.simulink.matlab.terms import Array, Term, Variable, whole_variable
 
 Namer = Callable[[Variable], str]
 
-_COMPARISON, _SIGN, _POWER, _ATOM = 4, 7, 8, 9
-_LEVELS = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "^": _POWER}
-_LEVELS |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
+_ATOM = POWER + 1
 
 
 def number_text(number: float) -> str:
@@ -65,7 +64,7 @@ def _entry(item: Any, name_of: Namer) -> float | str:
 def _formula(item: Any, name_of: Namer) -> tuple[str, int]:
     """Return the text, and how tightly it binds."""
     if not isinstance(item, Term):
-        return number_text(item), _SIGN if item < 0 else _ATOM
+        return number_text(item), SIGN if item < 0 else _ATOM
 
     def operand(number: int, weakest: int) -> str:
         text, level = _formula(item.operands[number], name_of)
@@ -77,12 +76,13 @@ def _formula(item: Any, name_of: Namer) -> tuple[str, int]:
     if operation == "as":
         return _formula(item.operands[0], name_of)
     if operation == "neg":
-        return f"-{operand(0, _POWER)}", _SIGN
+        return f"-{operand(0, POWER)}", SIGN
     if operation == "not":
-        return f"not {operand(0, _SIGN)}", 3
-    if level := _LEVELS.get(operation):
+        return f"not {operand(0, SIGN)}", NOT
+    if operation in BINARY:
+        level = BINARY[operation][0]
         sign = operation if operation in "*/^" else f" {operation} "
-        return operand(0, level + (level in (_COMPARISON, _POWER))) + sign + operand(1, level + 1), level
+        return operand(0, level + (level in (COMPARISON, POWER))) + sign + operand(1, level + 1), level
     return f"{operation}({', '.join(operand(number, 0) for number in range(len(item.operands)))})", _ATOM
 
 

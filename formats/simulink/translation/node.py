@@ -39,6 +39,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Port = int | str
 
+# Blocks that stand, inside a subsystem, for one of its inputs.
+INPUT_PORTS = ("Inport", "EnablePort", "TriggerPort", "ActionPort")
+
 
 class Rows(NamedTuple):
     """A setting that is a matrix, even if it has one row or column."""
