@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 
 from ergatic.engine import hooks
 from ergatic.engine.diagram.diagram import Diagram
-from ergatic.engine.errors import ErgaticError, Place, suggest
+from ergatic.engine.errors import ErgaticError, Place, suggest, warn
 from ergatic.engine.symbolic.program import Array
 
-# Headers of columns that only tell the reader which case is which.
-_LABELS = ("case", "name", "label", "id", "scenario", "comment", "note", "notes", "description")
+# Headers of columns that number the cases.
+_COUNTERS = ("case", "id", "no", "no.", "#", "№", "name", "label", "scenario")
+_NUMERIC = re.compile(r"(?=.*\d)[-+−\d\s.,eE%]+")
+_TOTALS = ("total", "sum", "итого", "всего", "разом", "всього")
 
 
 class Cases(Mapping[str, Array]):
@@ -40,9 +43,11 @@ class Cases(Mapping[str, Array]):
         columns, stride = {}, self.count
         for name, axis in self.axes.items():
             stride //= len(axis)
-            turns = np.arange(first // stride, (end - 1) // stride + 1)
-            edges = np.clip(np.append(turns, turns[-1] + 1) * stride, first, end)
-            columns[name] = axis.take(turns, axis=0, mode="wrap").repeat(np.diff(edges), axis=0)
+            turns = range(first // stride, (end - 1) // stride + 1)
+            columns[name] = _cycled(axis, turns.start % len(axis), len(turns))
+            if stride > 1:
+                edges = np.clip(np.arange(turns.start, turns.stop + 1) * stride, first, end)
+                columns[name] = columns[name].repeat(np.diff(edges), axis=0)
         return columns
 
     def describe(self, case: int, digits: int = 12) -> str:
@@ -64,21 +69,31 @@ class Cases(Mapping[str, Array]):
         return len(self.axes)
 
 
+def _cycled(axis: Array, start: int, count: int) -> Array:
+    """Return so many entries from a start, going round and round."""
+    head = axis[start : start + count]
+    return np.concatenate([head, np.resize(axis[:count], (count - len(head), *axis.shape[1:]))])
+
+
 def _folded(name: str) -> str:
     return "".join(name.casefold().split())
 
 
 def _read(diagram: Diagram, path: str | os.PathLike[str]) -> dict[str, Array]:
-    """Return a table's columns by the parameters that head them."""
+    """Return a table's columns by the parameters that head them. Columns of text are labels, and are left out."""
     known = [*diagram.parameters, *diagram.inlets]
     table, columns = hooks.read_table(path, tuple(known)), {}
     for header in table.columns:
         names = [header] if header in known else [name for name in known if _folded(name) == _folded(header)]
         if len(names) == 1:
             columns[names[0]] = table.numbers(header)
-        elif _folded(header) not in _LABELS:
+            continue
+        cells = table.text(header, allow_empty=True)
+        if _folded(header) not in _COUNTERS and any(map(_NUMERIC.fullmatch, cells)):
             message = f"the column '{header}' names no parameter or Input block.{suggest(header, known)}"
             raise ErgaticError(message, Place(os.fspath(path)))
+        if cells and _folded(cells[-1]).rstrip(":") in _TOTALS:
+            warn(f"{table.place(len(cells) - 1, header)}: the row '{cells[-1]}' is taken as a case like the others.")
     if not columns or not len(table):
         raise ErgaticError("there are no cases: give a row of values under the parameters' names.", Place(str(path)))
     return columns

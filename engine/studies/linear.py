@@ -14,7 +14,7 @@ from ergatic.engine import hooks
 from ergatic.engine.analyses.balance import Slopes
 from ergatic.engine.analyses.evaluation import first_instant
 from ergatic.engine.analyses.results import Values, element_names, import_extra
-from ergatic.engine.analyses.steady import Rest, find_rest
+from ergatic.engine.analyses.steady import find_rest
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
 from ergatic.engine.errors import ErgaticError, warn
@@ -112,16 +112,16 @@ def linearize(diagram: Diagram, parameters: Mapping[str, Any] | None = None, *, 
     model, knobs = binding.model, binding.model.draft.knobs
     inputs = [slot for name in model.draft.inlets for slot in knobs[name].slots.nodes]
     _refuse_other_dynamics(model, [*model.states, *inputs])
-    rest = _operating_point(binding, at)
+    point = _operating_point(binding, at)
     states = _in_written_order(model.states, diagram)
-    a, b, c, d = _matrices(Point(*rest), states, inputs)
+    a, b, c, d = _matrices(point, states, inputs)
     roots = [*model.jump_derivatives, *model.jump_outputs]
-    for label in blocks_at_corners(roots, Point(*rest), [*model.states, *inputs]):
+    for label in blocks_at_corners(roots, point, [*model.states, *inputs]):
         if _name(label) not in model.draft.chains:  # a probability of 0 or 1 is no corner
             warn(f"{label} {AT_CORNER}, so the linear model holds on one side at most.")
     names = element_names(Counter(_name(state.owner.label) for state in states))
     inlets = element_names({name: knobs[name].slots.width for name in model.draft.inlets})
-    baseline, unit = Values(model.split(rest.outputs())), binding.settings.time_unit
+    baseline, unit = Values(model.split(point.outputs())), binding.settings.time_unit
     return LinearModel(a, b, c, d, names, inlets, element_names(model.widths), baseline, diagram, unit)
 
 
@@ -139,11 +139,11 @@ def _in_written_order(states: list[Node], diagram: Diagram) -> list[Node]:
     return sorted(states, key=rank)
 
 
-def _operating_point(binding: Binding, at: str) -> Rest:
+def _operating_point(binding: Binding, at: str) -> Point:
     if at == "steady":
         return find_rest(binding)
     run = first_instant(binding)
-    return Rest(binding.model, run.memory, run.t)
+    return Point(binding.model, run.memory, run.t)
 
 
 def _matrices(point: Point, states: list[Node], inputs: list[Node]) -> tuple[Array, Array, Array, Array]:

@@ -43,7 +43,7 @@ def unconfirmed(question: Question, elements: Sequence[Element], found: Found, s
             slopes, asked = found.slopes[:, column], standing[:, column]
             missed = trial.missed(element, 1, slopes, asked) | trial.missed(element, -1, slopes, asked)
             if missed.any():
-                yield Doubt(column, _reason(found.point, element), missed)
+                yield Doubt(column, _reason(found.point, element, trial.is_fixed), missed)
 
 
 def _is_analytic(model: Model, analysis: str) -> bool:
@@ -54,12 +54,13 @@ def _is_analytic(model: Model, analysis: str) -> bool:
     return not model.draft.starts and all(node.op in _ANALYTIC for node in walk(roots))
 
 
-def _reason(point: Point, element: Element) -> str:
+def _reason(point: Point, element: Element, is_fixed: bool) -> str:
     model = point.model
     roots = [*model.jump_outputs, *model.jump_derivatives, *model.draft.initial.values()]
     for label in blocks_at_corners(roots, point, leaves_of(model, [element])):
         return f"{label} {AT_CORNER}"
-    return "the output has a corner or a jump at just this value"
+    coarse = ", or the fixed step is too long for its events (try the solver 'auto')"
+    return "the output has a corner or a jump at just this value" + coarse * is_fixed
 
 
 def _uncancelled(point: Point) -> Array:
@@ -86,8 +87,8 @@ class _Trial:
         self.question, self.binding = question, question.bind()
         settings = self.binding.settings
         self.rtol = min(settings.rtol, TIGHT_RTOL)
-        is_fixed = question.analysis != "eval" and settings.solver in FIXED_STEP
-        self.agreement = _FIXED_STEP_AGREEMENT if is_fixed else _AGREEMENT
+        self.is_fixed = question.analysis != "eval" and settings.solver in FIXED_STEP
+        self.agreement = _FIXED_STEP_AGREEMENT if self.is_fixed else _AGREEMENT
         self.values = self._outputs(self.binding)
         is_solved = question.analysis != "eval" and not self.binding.model.is_static
         self.noise = (30 * self.rtol if is_solved else 3e-14) * np.fmax(_uncancelled(point), np.abs(self.values))
@@ -114,6 +115,8 @@ class _Trial:
         missed = shrinking = np.zeros(len(slopes), bool)
         for share in _STEPS:
             values, step = self._moved(element, side * share)
+            if not np.isfinite(step):  # a limit at infinity stays there
+                break
             try:
                 outputs = self._outputs(self.question.bind(values))
             except ErgaticError:  # the model ends here, as at a parameter's min

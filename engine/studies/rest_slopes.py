@@ -14,7 +14,7 @@ from ergatic.engine.model.binding import Binding
 from ergatic.engine.model.driver import Driver
 from ergatic.engine.model.model import Model
 from ergatic.engine.studies import slopes as common
-from ergatic.engine.studies.slopes import Doubt, Element, Found, Point
+from ergatic.engine.studies.slopes import Doubt, Element, Found
 from ergatic.engine.symbolic.node import Node, walk
 from ergatic.engine.symbolic.program import Array, Program
 
@@ -31,7 +31,7 @@ def slopes_at_rest(binding: Binding, rest: Rest, elements: Sequence[Element]) ->
         if (moves := pushed.moves()) is None:
             return None
         slopes += Slopes(rest.model.outputs, rest.model.states)(rest.memory, rest.time, rest.states) @ moves
-    return Found(rest.outputs(), slopes, pushed.doubts, Point(*rest))
+    return Found(rest.outputs(), slopes, pushed.doubts, rest)
 
 
 def _remembers(model: Model) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from ergatic.engine.analyses.balance import Slopes
 from ergatic.engine.analyses.evaluation import first_instant
 from ergatic.engine.analyses.runner import Runner
-from ergatic.engine.errors import ErgaticError
+from ergatic.engine.errors import ErgaticError, collecting_warnings
 from ergatic.engine.solvers.run import Run
 from ergatic.engine.studies import slopes as common
 from ergatic.engine.studies.question import Question
@@ -21,6 +21,7 @@ from ergatic.engine.symbolic.node import Node, walk
 from ergatic.engine.symbolic.program import Array, Program
 
 TIGHT_RTOL = 1e-10
+_STEEP = 1e3  # an elasticity beyond which the run is repeated at another tolerance
 
 
 def slopes_along_run(question: Question, elements: Sequence[Element], rest_time: float | None = None) -> Found:
@@ -65,16 +66,17 @@ class _Carrier:
         runner = Runner(self.binding, np.empty(0))
         stopped = runner.to_end().stopped
         found = self._read(runner.run, stopped)
-        if self.rest_time is not None:
+        if self.rest_time is None:
+            found.doubts.extend(self._swamped(found))
+        else:
             runner.go(2 * self.rest_time - self.binding.settings.start)
             found.doubts.extend(self._restless(found, runner.run))
         return found
 
     def _shown(self, run: Run) -> tuple[Array, Array, Array]:
         """Return the outputs, their rates, and their derivatives by the scaled parameters."""
-        outputs, rates, *columns = np.where(run.shown == NOT_FINITE, np.nan, run.shown).reshape(
-            2 + len(self.leaves), -1
-        )
+        shown = np.where(run.shown == NOT_FINITE, np.nan, run.shown)
+        outputs, rates, *columns = shown.reshape(2 + len(self.leaves), -1)
         return outputs, rates, np.array(columns).T
 
     def _read(self, run: Run, stopped: bool) -> Found:
@@ -124,6 +126,20 @@ class _Carrier:
             through_states = any(node.op == "state" for node in under)
             for column in range(len(self.leaves)) if through_states else columns_read(compared, self.leaves):
                 yield Doubt(column, "with locate_events off, the times of the switches are not known")
+
+    def _swamped(self, found: Found) -> list[Doubt]:
+        """A run that magnifies a change of a parameter magnifies the solver's errors too, as a chaotic one does."""
+        steep = np.abs(found.slopes * self.scales) > _STEEP * np.abs(found.values)[:, None]
+        if not steep.any():
+            return []
+        settings = dataclasses.replace(self.binding.settings, rtol=10 * self.binding.settings.rtol)
+        with collecting_warnings():
+            runner = Runner(dataclasses.replace(self.binding, settings=settings), np.empty(0))
+            stopped = runner.to_end().stopped
+        rough, floor = self._read(runner.run, stopped).slopes, 1e5 * settings.atol / self.scales
+        unsure = steep & ~np.isclose(rough, found.slopes, rtol=1e-2, atol=floor)
+        why = "the run magnifies the solver's errors too much. Try a smaller rtol or an earlier stop"
+        return [Doubt(column, why, outputs) for column, outputs in enumerate(unsure.T)]
 
     def _restless(self, found: Found, later: Run) -> Iterator[Doubt]:
         floor = 1e-9 * np.abs(found.values)[:, None] + 10 * self.binding.settings.atol

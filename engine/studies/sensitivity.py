@@ -103,7 +103,8 @@ def sensitivity(
     numbers = Program(values_of(binding.model, elements))(binding.memory)
     with np.errstate(all="ignore"):
         values, slopes, notes = _derivatives(question, elements)
-        elasticities = np.where(values[:, None] != 0, slopes * numbers / values[:, None], np.nan) + 0.0
+        changes = np.where(slopes == 0, 0.0, slopes * numbers)
+        elasticities = np.where(values[:, None] != 0, changes / values[:, None], np.nan) + 0.0
     outputs, names = element_names(widths), element_names(sizes)
     for why in dict.fromkeys(notes[notes != ""]):
         rows, columns = np.nonzero(notes == why)

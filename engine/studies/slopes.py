@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ergatic.engine.analyses.steady import Rest
 from ergatic.engine.model.model import Model
 from ergatic.engine.symbolic.derivatives import jacobian
 from ergatic.engine.symbolic.node import Node, apply, select
 from ergatic.engine.symbolic.program import Array
 
 Element = tuple[str, int]  # a parameter, and one of its numbers
+Point = Rest  # a model, its memory and a time, whether or not it rests there
 
 
 class Doubt(NamedTuple):
@@ -19,18 +22,6 @@ class Doubt(NamedTuple):
     column: int
     why: str
     outputs: Array | slice = slice(None)
-
-
-class Point(NamedTuple):
-    """Where the outputs were read: a model's memory, with its states at the end."""
-
-    model: Model
-    memory: Array
-    time: float
-
-    @property
-    def states(self) -> Array:
-        return self.memory[self.model.slot_count :]
 
 
 class Found(NamedTuple):
@@ -50,7 +41,8 @@ def values_of(model: Model, elements: Sequence[Element]) -> list[Node]:
 
 def scale_of(value: Node) -> Node:
     """Derivatives are taken by a parameter's logarithm where it has one, so that they suit the tolerances."""
-    return select(apply("eq", value, 0.0), 1.0, apply("abs", value))
+    size = apply("abs", value)
+    return select(apply("lt", 0.0, size) * apply("lt", size, math.inf), size, 1.0)
 
 
 def columns_read(nodes: Sequence[Node], leaves: list[Node]) -> list[int]:

@@ -10,6 +10,7 @@ from scipy.io import loadmat
 
 import ergatic
 from ergatic.cli import cases, sweeps
+from ergatic.engine.studies import workers
 
 LAG = """
 parameters:
@@ -88,6 +89,7 @@ def test_an_interrupted_sweep_keeps_what_it_finished(cli, lag, monkeypatch):
         if share > 0.3:
             raise KeyboardInterrupt
 
+    monkeypatch.setattr(workers, "_MOST_CASES_IN_A_CHUNK", 16)
     monkeypatch.setattr(sweeps, "progress_bar", lambda _: nullcontext(interrupt))
     assert cli("sweep", lag, "-a", "steady", "--vary", "k=1:200:200", "--workers", 2, "--csv", "out.csv").status == 130
     table = rows(Path("out.csv").read_text())

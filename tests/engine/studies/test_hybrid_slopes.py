@@ -252,6 +252,11 @@ def test_no_number_stands_for_a_derivative_that_is_not_there(name):
     assert agrees(diagram, effects["k"])
 
 
+def test_a_fixed_step_that_is_too_long_for_the_events_is_named():
+    with pytest.warns(ErgaticWarning, match="fixed step is too long"):
+        ergatic.sensitivity(ergatic.load("thermostat"), solver="euler", step=0.1)
+
+
 def test_a_run_that_chatters_has_no_derivatives():
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always")

@@ -147,6 +147,22 @@ def test_at_its_min_a_parameter_has_the_derivative_from_above():
     assert ergatic.sensitivity(formulas({"p": {"value": 0, "min": 0}}, y="max(2 * p, 0)"))["y"]["p"] == 2
 
 
+def test_a_limit_at_infinity_has_no_effect():
+    study = ergatic.sensitivity(equations({"top": np.inf, "a": 2}, x=(0, "min(a, top)")))
+    assert dict(study.elasticities["x"]) == pytest.approx({"top": 0, "a": 1})
+
+
+def test_chaos_leaves_no_derivative_but_a_fast_oscillation_does():
+    lorenz = equations({"r": 28}, 40, x=(1, "10 * (y - x)"), y=(1, "x * (r - z) - y"), z=(1, "x * y - 8 / 3 * z"))
+    with pytest.warns(ErgaticWarning, match="magnifies the solver's errors"):
+        assert np.isnan(ergatic.sensitivity(lorenz)["x"]["r"])
+    spring = equations({"w": 100}, 30, x=(1, "v"), v=(0, "-w^2 * x"))
+    study = ergatic.sensitivity(spring)
+    assert [study["x"]["w"], study["v"]["w"]] == pytest.approx(
+        [-30 * np.sin(3000), -np.sin(3000) - 3000 * np.cos(3000)], rel=1e-6
+    )
+
+
 def test_a_conserved_sum_whose_weights_are_parameters():
     values = {"c1": 2.0, "c2": 5.0, "g": 0.3, "x0": 80.0}
     bodies = equations(values, x=("x0", "g * (y - x) / c1"), y=(20, "g * (x - y) / c2"))

@@ -1,9 +1,12 @@
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ergatic
 from ergatic import Diagram, ErgaticError, ErgaticWarning
+from ergatic.engine.studies.cases import Cases
 
 SAFETY = ergatic.load("ergatic_safety")
 
@@ -45,11 +48,25 @@ def test_a_grid_varies_its_last_parameter_fastest():
 
 
 def test_cases_from_a_data_frame_or_a_file(tmp_path):
-    (tmp_path / "cases.csv").write_text("Case;MU1;mu2\nslow;0,1;0,3\nfast;0,4;0,2\n")
+    (tmp_path / "cases.csv").write_text("Case;MU1;mu2;Remarks\n1;0,1;0,3;crew 2\n2;0,4;0,2;\n")
     for cases in (pd.DataFrame({"mu1": [0.1, 0.4], "mu2": [0.3, 0.2]}), tmp_path / "cases.csv"):
         frame = ergatic.sweep(SAFETY, cases).to_pandas()
         assert frame["PB"].tolist() == pytest.approx([safety(0.1, 0.3), safety(0.4, 0.2)])
         assert frame["mu2"].tolist() == [0.3, 0.2]
+
+
+def test_a_row_of_totals_is_told(tmp_path):
+    (tmp_path / "cases.csv").write_text("crew,mu1\nday,0.1\nnight,0.2\nTotal,0.3\n")
+    with pytest.warns(ErgaticWarning, match="cases.csv:4:1: the row 'Total'"):
+        ergatic.sweep(SAFETY, tmp_path / "cases.csv")
+
+
+@pytest.mark.parametrize("shape", [(2, 7), (7, 2), (3, 1, 4), (1, 9)])
+def test_any_stretch_of_a_grid(shape):
+    axes = {name: np.arange(float(size)) for name, size in zip(SAFETY.parameters, shape, strict=False)}
+    grid, whole = Cases(SAFETY, axes, grid=True), np.indices(shape).reshape(len(shape), -1)
+    for first, end in combinations(range(grid.count + 1), 2):
+        assert np.array_equal(list(grid.between(first, end).values()), whole[:, first:end])
 
 
 def test_computed_parameters_follow_unless_they_are_varied():

@@ -25,7 +25,7 @@ def test_a_figure_out_of_reach_is_refused_with_the_range():
 
 
 def test_a_target_at_the_end_of_a_run_with_events():
-    found = ergatic.solve_for(ergatic.load("bouncing_ball"), "restitution", {"height": 3}, stop=2)
+    found = ergatic.solve_for(ergatic.load("bouncing_ball"), "restitution", {"height": 3}, between=(0.3, 1), stop=2)
     landing = math.sqrt(20 / 9.81)
     assert found * 9.81 * landing * (2 - landing) - 9.81 * (2 - landing) ** 2 / 2 == pytest.approx(3, rel=1e-8)
 
