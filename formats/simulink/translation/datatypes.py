@@ -18,6 +18,7 @@ _ROUNDINGS = {
     "Round": "round({u})",
     "Convergent": "floor({u} + 0.5) - (mod({u}, 2) == 0.5)",
 }
+_EXACT_GAIN = "Simulink may round this gain to fixed point, since its input is not a double; here it is exact"
 _OLD_SPELLINGS = {"float('double')": "double", "float('single')": "single", "boolean": "logical"}
 _INHERITED = ("inherit", "auto", "same as", "all ports", "logical (", "bus:")
 _ADVICE = "Give it the type double in Simulink"
@@ -86,14 +87,14 @@ def typed_output(node: Node, wire: Wire, *, typed: bool) -> Wire:
     if kind in INTEGER_CLASSES and not typed and (node.outcome.rate or node.type.startswith("Lookup")):
         node.refuse(f"its arithmetic in {kind} is not supported. {_ADVICE}")
     if node.type == "Gain" and inputs[0].kind in (*INTEGER_CLASSES, "logical") and _has_fractional_gain(node):
-        node.note("Simulink may round this gain to fixed point, since its input is not a double; here it is exact")
+        node.note(_EXACT_GAIN)
     return cast(node, wire, kind)
 
 
 def _by_internal_rule(node: Node, inputs: list[Wire]) -> str:
     kind = widest(inputs)
     if kind == "logical" and node.type == "Gain" and _has_fractional_gain(node):
-        node.note("Simulink may round this gain to fixed point, since its input is not a double; here it is exact")
+        node.note(_EXACT_GAIN)
     if kind not in INTEGER_CLASSES:
         return kind
     exact = node.type in ("Sum", "DotProduct") or (node.type == "Product" and "/" not in node.text("Inputs"))

@@ -221,6 +221,11 @@ class Node:
     def inputs(self, count: int, first: int = 1) -> list[Wire]:
         return [self.input(port) for port in range(first, first + count)]
 
+    @property
+    def last_wired_port(self) -> int:
+        """The number of its inputs, where the file does not state it."""
+        return max((port for port in self.sources if isinstance(port, int)), default=1)
+
     def sized_input(self, width: int) -> Wire:
         wire = self.input(1, width)
         if wire.width != width:

@@ -250,7 +250,7 @@ def unchanged(node: Node) -> Wire:
 
 @translates("Commented through", typed=True)
 def commented_through(node: Node) -> list[Wire]:
-    return node.inputs(max((port for port in node.sources if isinstance(port, int)), default=1))
+    return node.inputs(node.last_wired_port)
 
 
 def _tag(node: Node) -> str:

@@ -38,7 +38,7 @@ def _observed(node: Node, port: int, sample_time: str = "SampleTime") -> Wire:
 def scope(node: Node) -> None:
     if node.text("IOType", "none") != "none" or node.on("Floating"):
         return
-    count = node.block.inputs or max((port for port in node.sources if isinstance(port, int)), default=1)
+    count = node.block.inputs or node.last_wired_port
     timing = "SampleTime" if node.on("SampleInput") or node.type == "Display" else "st"
     wires = [_observed(node, port, timing) for port in range(1, count + 1)]
     labels = [" ".join(wire.label.split()) for wire in wires]
