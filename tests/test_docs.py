@@ -126,7 +126,7 @@ def test_every_public_name_is_documented():
     assert [name for name in ergatic.__all__ if not re.search(rf"`{name}[`(]", PAGES["docs/python.md"])] == []
 
 
-@pytest.mark.parametrize("call", public_calls(), ids=lambda call: call.__qualname__)
+@pytest.mark.parametrize("call", list(public_calls()), ids=lambda call: call.__qualname__)
 def test_every_public_argument_is_documented(call):
     """In the docstring, or in a signature in the manual."""
     assert call.__doc__
