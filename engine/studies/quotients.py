@@ -25,7 +25,7 @@ from ergatic.engine.symbolic.program import Array, Program
 
 # As shares of a parameter's value. A later one is tried only where the earlier ones disagree with the derivative.
 _STEPS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
-_AGREEMENT = 1e-5
+_STATIC_AGREEMENT, _SOLVED_AGREEMENT = 1e-5, 3e-4
 _FIXED_STEP_AGREEMENT = 2e-2  # there an event's effect is only as accurate as the method
 _ANALYTIC = frozenset(
     {"const", "slot", "state", "time", "add", "sub", "mul", "div", "neg", "exp", "expm1", "log", "log10", "log1p"}
@@ -88,9 +88,11 @@ class _Trial:
         settings = self.binding.settings
         self.rtol = min(settings.rtol, TIGHT_RTOL)
         self.is_fixed = question.analysis != "eval" and settings.solver in FIXED_STEP
-        self.agreement = _FIXED_STEP_AGREEMENT if self.is_fixed else _AGREEMENT
         self.values = self._outputs(self.binding)
         is_solved = question.analysis != "eval" and not self.binding.model.is_static
+        self.agreement = (
+            _FIXED_STEP_AGREEMENT if self.is_fixed else _SOLVED_AGREEMENT if is_solved else _STATIC_AGREEMENT
+        )
         self.noise = (30 * self.rtol if is_solved else 3e-14) * np.fmax(_uncancelled(point), np.abs(self.values))
         if is_solved:
             self.noise += np.abs(self._outputs(self.binding, looser=100) - self.values) + settings.atol

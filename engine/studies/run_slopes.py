@@ -107,13 +107,22 @@ class _Carrier:
     def _about_events(self, run: Run) -> Iterator[Doubt]:
         delays = self.plain.draft.delays if self.question.analysis != "eval" else []
         lags = columns_read([delay.time for delay in delays], self.leaves)
+        has_echoes = self._may_jump(self.plain.probes[: len(delays)])
         for column, direction in enumerate(self.variations.directions):
             if (run.chatter_began < math.inf).any():
                 yield Doubt(column, "the run chatters")
             elif run.memory[direction.torn.value]:
                 yield Doubt(column, "it parts events that now coincide, so their order depends on the direction")
-            elif (column in lags and self.rest_time is None) or (delays and run.memory[direction.moved.value]):
+            elif (column in lags and self.rest_time is None) or (has_echoes and run.memory[direction.moved.value]):
                 yield Doubt(column, "it moves the echoes of a Delay")
+
+    def _may_jump(self, signals: list[Node]) -> bool:
+        """Whether they read more than the parameters, the time and states that are never reset."""
+        plain = self.plain
+        leaves = (node for node in walk(signals) if not node.args and node.op != "time")
+        return any(
+            leaf in plain.resets if leaf.op == "state" else not plain.draft.is_parametric([leaf]) for leaf in leaves
+        )
 
     def _unlocated(self) -> Iterator[Doubt]:
         plain = self.plain

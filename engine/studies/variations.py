@@ -97,6 +97,7 @@ class Variations:
                 self._followers[twin] = twin + _times(rate, shift)
                 model.settled[twin] = twin - _times(new_rate, direction.shift)
         at_event = {**seeds, TIME: direction.shift}
+        at_event |= {d.value: seeds[d.value] + _times(d.slope, direction.shift) for d in plain.draft.delays}
         model.resets |= varied(plain.resets, at_event)
         model.updates |= varied(plain.updates, at_event)
         return direction

@@ -112,6 +112,16 @@ EXACT = {
     "delay": model(
         {"r": 1.0, "u0": 0.2}, {**ERROR, "u": block("Delay", "e", time=0.8, initial="u0"), **lag("u")}, ["x", "u"]
     ),
+    "relay with a late sensor": model(
+        {"top": 0.9, "T": 0.413},
+        {
+            "late": block("Delay", "x", time=0.3),
+            "u": block("Relay", "late", on_at=0.4, off_at="top"),
+            "read": block("ZeroOrderHold", "late", period="T"),
+            **lag("u"),
+        },
+        ["x", "late", "read"],
+    ),
     "derivative": model(WAVE, {**SINE, "u": block("Derivative", "s"), **lag("u")}, ["x", "u"]),
     "stop": model(
         {"level": 1.1},
