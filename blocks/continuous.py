@@ -31,7 +31,7 @@ class Integrator(Accumulator):
         initial: Signal | None = None,
     ) -> Signal:
         start = self.start(system, initial)
-        x = y = system.state(start, like=u)
+        x = y = system.state(start, like=u if reset is None else u + reset)
         if is_bounded(self.lower, self.upper):
             y = call("clip", x, self.lower, self.upper)
             system.reset(x, 1.0, y)
@@ -42,7 +42,7 @@ class Integrator(Accumulator):
 
 
 def _filtered(system: System, u: Signal, numerator: Signal, denominator: Signal) -> Signal:
-    form = Realisation(system, numerator, denominator)
+    form = Realisation(system, numerator, denominator, continuous=True)
     x = system.state([0.0] * (form.order * u.width))
     y, rates = form.respond(u, x)
     system.derivative(x, rates)

@@ -94,7 +94,7 @@ class DiscreteTransferFunction(Sampled):
     initial: Value = 0.0
 
     def equations(self, system: System, u: Signal) -> Signal:
-        hit, form = self.hits(system), Realisation(system, self.numerator, self.denominator)
+        hit, form = self.hits(system), Realisation(system, self.numerator, self.denominator, continuous=False)
         x = system.held(Signal(self.initial.spread(form.order, "initial").nodes * u.width))
         y, following = form.respond(u, x)
         system.update(x, hit, following)

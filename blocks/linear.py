@@ -7,13 +7,18 @@ from collections.abc import Callable
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.model.system import System
 from ergatic.engine.symbolic.node import ZERO
-from ergatic.engine.symbolic.signal import Signal, as_signal, concatenate, describe
+from ergatic.engine.symbolic.signal import Signal, as_signal, call, concatenate, describe, where
 
 
 class Realisation:
-    """A ratio of polynomials in controllable form, with one chain of states for each element of the input."""
+    """A ratio of polynomials in controllable form, with one chain of states for each element of the input.
 
-    def __init__(self, system: System, numerator: Signal, denominator: Signal) -> None:
+    The states are c * u / denominator and its derivatives. A sampled block has the usual c, the leading coefficient.
+    A continuous one picks c so that the states are about as large as its signals, which the tolerances assume. With a
+    plain number for a numerator they are the output and its derivatives, which a change of a parameter leaves alone.
+    """
+
+    def __init__(self, system: System, numerator: Signal, denominator: Signal, continuous: bool) -> None:
         denominator = _trimmed(system, denominator, "denominator", 0)
         if not denominator.width:
             raise ErgaticError("the denominator must not be zero.", key=("denominator",))
@@ -23,18 +28,25 @@ class Realisation:
             raise ErgaticError(
                 f"it is improper: the numerator's degree, {degrees}. Add a fast pole.", key=("numerator",)
             )
-        padded = Signal([ZERO] * (denominator.width - numerator.width) + list(numerator.nodes))
         self.order = denominator.width - 1
-        scale = 1 / denominator[0]  # a product keeps a zero coefficient zero, and with it the lack of feedthrough
-        self.direct, self.weights = padded[0] * scale, padded[1:] * scale
-        self.feedback = denominator[1:] / denominator[0]
+        size = denominator[0]
+        if continuous and numerator.width == 1:
+            size, numerator = numerator, as_signal(1.0)
+        else:
+            if continuous:
+                size = call("sqrt", (numerator**2).sum() + denominator[-1] ** 2)
+                size = where(size, size, 1.0)
+            numerator = numerator * (1 / size)  # a product keeps a zero zero, and with it the lack of feedthrough
+        padded = Signal([ZERO] * (denominator.width - numerator.width) + list(numerator.nodes))
+        self.direct, self.weights = padded[0], padded[1:]
+        self.drive, self.feedback = size / denominator[0], denominator[1:] / denominator[0]
 
     def respond(self, u: Signal, x: Signal) -> tuple[Signal, Signal]:
         """Return the output, and the states' derivatives or next values."""
         outputs, changes = [], []
         for channel, element in enumerate(u):
             states = x[channel * self.order : (channel + 1) * self.order]
-            highest = element - self.feedback @ states
+            highest = element * self.drive - self.feedback @ states
             outputs.append(self.weights @ states + self.direct * highest)
             changes.append(concatenate([highest, states])[: self.order])
         return concatenate(outputs), concatenate(changes)

@@ -86,4 +86,4 @@ def suggest(word: str, known: Iterable[str]) -> str:
     folded = {name.casefold(): name for name in names}
     if close := difflib.get_close_matches(word.casefold()[:200], folded, n=1):
         return f" Did you mean '{folded[close[0]]}'?"
-    return f" Choose from: {', '.join(names)}." if 0 < len(names) <= 12 else ""
+    return f" Choose from: {', '.join(names)}." if 0 < len(names) <= 16 else ""

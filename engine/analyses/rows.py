@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ergatic.engine.analyses.waves import frequencies
 from ergatic.engine.diagram.diagram import Settings
 from ergatic.engine.errors import ErgaticError
 from ergatic.engine.limits import RECORDED_VALUES
@@ -49,8 +50,7 @@ def plan_rows(run: Run, settings: Settings, times: Array | None) -> None:
 
 
 def _wave_frequencies(model: Model) -> Program:
-    phases = [node.args[0] for node in walk(model.outputs) if node.op in ("sin", "cos")]
-    return Program(rate for rate in directional(phases, {TIME: ONE}) if not rate.is_number(0))
+    return Program(frequencies(model.outputs))
 
 
 def space_rows(run: Run, model: Model) -> None:
@@ -61,10 +61,10 @@ def space_rows(run: Run, model: Model) -> None:
     if run.row_mode != AUTOMATIC:
         return
     run.row_spacing = math.inf if run.fixed_step else run.span / _FEWEST_ROWS
-    frequencies = model.derived(_wave_frequencies)
-    if frequencies.roots and not run.fixed_step:
+    waves = model.derived(_wave_frequencies)
+    if waves.roots and not run.fixed_step:
         # No state need follow a wave that goes straight to an output, so the steps may be too long to show it.
-        ends = frequencies(run.memory, np.array([run.start, run.start + run.span]), run.x)
+        ends = waves(run.memory, np.array([run.start, run.start + run.span]), run.x)
         if fastest := float(np.abs(ends[np.isfinite(ends)]).max(initial=0)):
             run.row_spacing = min(run.row_spacing, max(0.15 / fastest, run.span / _MOST_ROWS_FOR_WAVES))
 

@@ -15,6 +15,7 @@ from ergatic.engine.analyses.preparation import grow_history, kernel_roots, new_
 from ergatic.engine.analyses.results import Result
 from ergatic.engine.analyses.sparsity import Jacobian
 from ergatic.engine.analyses.stages import fused_stages
+from ergatic.engine.analyses.waves import longest_step
 from ergatic.engine.errors import ErgaticError, warn
 from ergatic.engine.limits import RECORDED_VALUES, SAMPLE_HITS
 from ergatic.engine.model.binding import Binding, collection_paused
@@ -41,6 +42,10 @@ def _fused_code(model: Model, method: int) -> Any:
     from ergatic.engine.native.kernels import Kernels
 
     return Kernels([roots]) if (roots := fused_stages(model, method)) else None
+
+
+def _wave_step(model: Model) -> Program:
+    return Program(longest_step(model))
 
 
 def _periods(model: Model) -> Program:
@@ -214,6 +219,8 @@ class Runner:
             if run.row_mode == codes.AUTOMATIC and not model.draft.alarms:
                 RECORDED_VALUES.check(span / period * (1 + run.output_count), f"{subject} with no output_step,")
         run.span, run.max_step = span, settings.max_step or span / 50
+        if (waves := model.derived(_wave_step)).roots:
+            run.max_step = min(run.max_step, waves(run.memory)[0])
         run.horizon = settings.stop if self.time < settings.stop else math.inf
         rows.space_rows(run, model)
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn, TypeVar
 import numpy as np
 
 from ergatic.engine.errors import ErgaticError, suggest
-from ergatic.engine.symbolic.expression import NUMBER, parse, to_number
+from ergatic.engine.symbolic.expression import NUMBER, check_lone_entry, parse, to_number
 
 V = TypeVar("V")
 
@@ -67,6 +67,8 @@ def _to_value(value: Any, dimensions: int) -> Any:
     if isinstance(value, list | tuple | range):
         if not dimensions:
             raise ErgaticError("lists may be nested only two deep, as a matrix.")
+        if len(value) == 1 and isinstance(value[0], str) and "," not in value[0]:
+            check_lone_entry(value[0])
         items = []
         try:
             for item in value:

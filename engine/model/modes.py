@@ -14,7 +14,7 @@ from ergatic.engine.symbolic.node import ONE, TIME, VARYING, ZERO, Node, apply, 
 
 _ROUNDING = 2.0**-48
 _KINKS = frozenset({"abs", "min", "max"})
-_SWITCHES = _KINKS | {"lt", "le", "eq", "select", "floor", "search"}
+_SWITCHES = _KINKS | {"lt", "le", "eq", "select", "floor", "search", "atan2"}
 # A frozen abs, min or max runs on past its kink, where these may have no value.
 _FRAGILE = frozenset({"sqrt", "log", "log10", "log1p", "pow", "asin", "acos"})
 # Beyond these arguments, a function or its reciprocal is constant to within rounding.
@@ -129,6 +129,9 @@ class Modes:
                 return self._equality(live_x, live_y, x, y, site)
             case "select":
                 return select(self._equality(live_x, ZERO, x, ZERO, site), args[2], args[1])
+            case "atan2":  # the angle runs on past ±pi until the event
+                below = self._relation(apply("lt", live_x, 0.0), x, ZERO, site)
+                return apply("atan2", x, y) + 2 * np.pi * (apply("lt", x, 0.0) - below) * apply("lt", y, 0.0)
             case "abs":
                 sign = self._mode(select(apply("lt", live_x, 0.0), -1.0, 1.0))
                 self._boundaries.append(_Boundary(sign, sign * x, None, site))

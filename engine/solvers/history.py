@@ -16,6 +16,7 @@ from ergatic.engine.solvers.run import Run
 from ergatic.engine.solvers.timing import as_decimal, hair_after
 
 TERMS = 7
+_PIECES_IN_A_STEP = 8
 SMOOTH = 4  # from this order on, a break is left to the error control
 _ANGLES = np.pi * (np.arange(TERMS) + 0.5) / TERMS
 SAMPLE_POINTS = (1 + np.cos(_ANGLES)) / 2
@@ -96,6 +97,21 @@ def fit_piece(run: Run) -> tuple[float, float]:
         if length > run.delay_times[delay] and moved / tolerance > change:
             change = moved / tolerance
     return error, change
+
+
+@native
+def step_within_detail(run: Run, h: float) -> float:
+    """Shorten a step that would read far past a short piece in which a signal moved, and so miss that."""
+    for delay in range(run.delay_count):
+        then, first = run.t - run.delay_times[delay], run.epoch_firsts[delay]
+        noticeable = 100 * (run.atol + run.rtol * run.delay_peaks[delay])
+        for number in range(max(first, 0), min(run.epoch_ends[delay], run.newest_piece)):
+            piece, terms = _piece(run, number), shifted(_entry(run, number, delay), 1)
+            if piece[0] >= then + h:
+                break
+            if abs(terms[1]) + abs(terms[2]) > noticeable and piece[0] + piece[1] > then:
+                h = min(h, max(piece[0] - then, _PIECES_IN_A_STEP * piece[1]))
+    return h
 
 
 @native

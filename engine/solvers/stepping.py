@@ -9,7 +9,7 @@ import numpy as np
 from ergatic.engine.native.struct import native, native_apart, native_inline
 from ergatic.engine.solvers.evaluation import evaluate, evaluate_within
 from ergatic.engine.solvers.explicit import dormand_prince, fixed_step
-from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo
+from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo, step_within_detail
 from ergatic.engine.solvers.rosenbrock import rosenbrock
 from ergatic.engine.solvers.run import DOPRI5, FLOW, OK, PROBES, STEP_FAILED, STIFF, Run
 from ergatic.engine.solvers.timing import SLACK, as_decimal, hair_after
@@ -55,6 +55,8 @@ def _step_on_grid(run: Run, end: float) -> int:
 def _step_within_tolerance(run: Run, end: float) -> int:
     shortest = max(2 * SLACK * abs(run.t), 1e-290)
     longest = min(run.max_step, run.dwell) if run.t < run.any_chatter_until else run.max_step
+    if run.delay_count:
+        longest = step_within_detail(run, min(run.next_h, longest))
     growth = 10.0
     while True:
         h = max(min(run.next_h, longest), shortest)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ergatic.engine.analyses.faults import DROWNING
 from ergatic.engine.analyses.stages import Stages, stages, weighted
+from ergatic.engine.analyses.waves import longest_step
 from ergatic.engine.model.model import Model
 from ergatic.engine.solvers.stepping import GAIN, LEAST_ERROR, MEMORY, ONE_BITS, SAFETY_BITS
 from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR
@@ -106,7 +107,7 @@ def fixed_step(model: Model, control: Control, method: int, lane: Lane) -> Lane:
 
 def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     """Return the lane after one attempt at a Dormand-Prince step. It gives up where a single run would do more."""
-    wanted = apply("min", lane.h, control.max_step)
+    wanted = fold("min", [lane.h, control.max_step, *at(model, longest_step(model), TIME, model.states)])
     end = select(apply("le", lane.goal, lane.t + wanted * (1 + 1e-6)), lane.goal, lane.t + wanted)
     h = end - lane.t
     points, slopes = _stages(model, 0, lane, end)

@@ -40,11 +40,13 @@ _UNSIGNED = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NUMBER = re.compile(rf"[-+]?{_UNSIGNED}")
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf"(?P<number>{_UNSIGNED})|(?P<name>{IDENTIFIER.pattern})|\*\*|[<>=!]=|\S")
+_LONE_ENTRY = re.compile(r"([^\[\],]*)\]")
 _HINTS = {
     "=": "Compare with ==.",
     "&": "Write 'and'.",
     "|": "Write 'or'.",
     "!": "Write 'not'.",
+    **dict.fromkeys("ij", "There are no complex numbers; ZeroPole takes the pair a ± bi as [a, b]."),
     "%": "Write mod(a, b) for a remainder, and 0.05 for 5 %.",
 }
 
@@ -113,6 +115,15 @@ def _index(target: Signal, *indices: Signal) -> Signal:
             raise ErgaticError("the row of a matrix must be chosen by one number.")
         target = as_signal([target[int(position) - 1] for position in positions])
     return target
+
+
+def check_lone_entry(text: str) -> None:
+    """Refuse a list in MATLAB's style, since [1 -2] would pass for the one number -1."""
+    if re.search(r"[\w.)]\s+[-+−]?[\w.(]", text) and not re.search(r"\b(and|or|not)\b", text):
+        raise ErgaticError(
+            f"[{text.strip():.60}] looks like a list without commas. Put commas between its entries or, "
+            "if it is one formula, a space on both sides of each + and -."
+        )
 
 
 def to_number(text: str) -> float:
@@ -197,6 +208,8 @@ class _Parser:
             if not self.accept(")"):
                 self.unexpected("')'")
         elif self.accept("["):
+            if lone := _LONE_ENTRY.match(self.text, self.token.start() if self.token else 0):
+                check_lone_entry(lone[1])
             self.steps.append(_Step("list", None, 0 if self.accept("]") else self.arguments("]")))
         elif kind is None:
             self.unexpected("a number or a name")

@@ -112,3 +112,8 @@ def test_a_wide_signal_that_is_read_twice():
     values = np.arange(9000.0)
     diagram = sketch({"k": values}, wave="sin(k * t)", y="sum(wave) + sum(wave^2)").replace(outputs=["y"])
     assert final(diagram, "y", 1) == pytest.approx(np.sum(np.sin(values) + np.sin(values) ** 2))
+
+
+def test_a_list_without_commas_is_not_taken_for_one_number():
+    with pytest.raises(ErgaticError, match="without commas"):
+        Constant(value=["1 -0.5"])

@@ -118,3 +118,12 @@ def test_a_derivative_may_close_a_loop_through_a_state():
 def test_a_derivative_of_its_own_output_is_refused():
     with pytest.raises(ergatic.ErgaticError, match="differentiates its own signal in block 'd'"):
         ergatic.evaluate(sketch(e="t - d", d=Derivative(inputs=["e"])))
+
+
+@pytest.mark.parametrize(
+    ("source", "area"),
+    [({"u": Step(time=1), "lag": (0, "fast"), "fast": "1e5 * (u - lag)"}, 1), ({"fast": "exp(-((t - 2) / 1e-3)^2)"}, 1e-3 * math.pi**0.5)],
+)
+def test_a_fast_transient_survives_delays_in_series(source, area):
+    diagram = sketch(**source, a=Delay(time=3, inputs=["fast"]), b=Delay(time=3, inputs=["a"]), area=(0, "b"))
+    assert final(diagram, "area", 1000) == pytest.approx(area, rel=1e-5)

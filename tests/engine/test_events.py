@@ -39,6 +39,7 @@ def test_every_crossing_is_found(condition, duration, solver):
         ("round(1 - t)", lambda t: round(1 - t), [0.5, 1.5, 2.5]),
         ("if(t < 1, sqrt(1 - t), 0)", lambda t: math.sqrt(max(1 - t, 0)), [1]),
         ("if(t > 1, log(t - 0.5), 2)", lambda t: math.log(t - 0.5) if t > 1 else 2, [1]),
+        ("atan2(sin(4 * t), cos(4 * t))", lambda t: np.angle(np.exp(4j * t)), [math.pi / 4, 3 * math.pi / 4]),
         ("sqrt(abs(t - 1))", lambda t: math.sqrt(abs(t - 1)), [1]),
     ],
 )

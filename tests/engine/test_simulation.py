@@ -188,3 +188,12 @@ def test_measured_data_plays_into_an_input(tmp_path):
     (tmp_path / "u.csv").write_text("time,u\n0,0\n1,2\n")
     for inputs, area in [({"u": ([0, 1], [0, 2])}, 3), ({"u": ([0, 1], [0, 2], "hold")}, 2), (tmp_path / "u.csv", 3)]:
         assert ergatic.simulate(diagram, stop=2, inputs=inputs)["x"][-1] == pytest.approx(area)
+
+
+def test_a_transfer_function_does_not_jump_when_a_coefficient_is_set():
+    lag = TransferFunction(numerator="k", denominator=["T", 1], inputs=["u"])
+    simulation = Simulation(sketch({"k": 1, "T": 1}, u="1", y=lag))
+    simulation.run_until(1)
+    simulation.set({"T": 2, "k": 3})
+    simulation.run_until(3)
+    assert simulation["y"] == pytest.approx(3 - (2 + math.exp(-1)) * math.exp(-1))

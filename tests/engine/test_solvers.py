@@ -160,6 +160,7 @@ def test_a_run_of_no_length_has_one_row():
         ("exp(-abs(t - 61.3) / 1e-4)", 2e-4),
         ("1 / cosh(min(abs(t - 61.3), 0.5) / 0.001)^2", 0.002),
         ("tanh((t - 61.3) / 1e-4) - tanh((t - 61.31) / 1e-4)", 0.02),
+        ("1 + sin(pi * t)^400", 100 + 100 * math.comb(400, 200) / 2**400),
         ("1e-6 / (1e-6 + (t - 61.3)^2)", 1e-3 * (math.atan(61300) + math.atan(38700))),
     ],
 )
@@ -172,7 +173,7 @@ def test_states_in_tiny_units_keep_their_digits_or_earn_a_warning():
         1e-15 * math.cos(200), rel=1e-4, abs=0
     )
     with pytest.warns(ergatic.ErgaticWarning, match="block 'q'.*smaller atol"):
-        ergatic.simulate(sketch(q=(0, "1e-14 * cos(100 * t)")))
+        ergatic.simulate(sketch(q=(0, "20 * i"), i=(0, "1e-12 - 20 * q")))
 
 
 @pytest.mark.parametrize("solver", ["euler", "heun", "rk3", "rk4"])
