@@ -42,4 +42,6 @@ _FORMS = [
 def formulas(*names):
     """A strategy for expressions over these names that use every function and stay finite."""
     leaves = st.sampled_from([*names, *names, "0", "1", "0.3", "-2.5"])
-    return st.recursive(leaves, lambda inner: st.builds(str.format, st.sampled_from(_FORMS), inner, inner), max_leaves=8)
+    return st.recursive(
+        leaves, lambda inner: st.builds(str.format, st.sampled_from(_FORMS), inner, inner), max_leaves=8
+    )

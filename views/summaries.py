@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ergatic.engine.analyses.results import flat_columns
-from ergatic.engine.errors import ErgaticError, suggest
+from ergatic.engine.analyses.results import flat_columns, unknown_output
 from ergatic.engine.studies.linear import LinearModel
 from ergatic.engine.studies.sensitivity import Sensitivity
 from ergatic.engine.studies.sweep import Sweep
@@ -51,7 +50,7 @@ def chosen(elements: Iterable[str], outputs: Outputs) -> list[str]:
     for name in [outputs] if isinstance(outputs, str) else outputs:
         found = [name] if name in known else [element for element in known if element.rpartition("[")[0] == name]
         if not found:
-            raise ErgaticError(f"there is no output '{name}'.{suggest(str(name), known)}")
+            raise unknown_output(name, known)
         picked += found
     return list(dict.fromkeys(picked))
 

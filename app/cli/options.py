@@ -16,9 +16,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ergatic.engine.analyses.results import unknown_output
 from ergatic.engine.diagram.block import settings_of
 from ergatic.engine.diagram.diagram import Diagram, Settings
-from ergatic.engine.errors import ErgaticError, suggest
+from ergatic.engine.errors import ErgaticError
 from ergatic.engine.measured import with_inputs
 from ergatic.formats.load import input_files, load
 from ergatic.formats.parameters import parse_assignments, parse_value, read_parameters
@@ -153,7 +154,7 @@ def chosen_outputs(only: Iterable[str] | None, known: Iterable[str]) -> list[str
     chosen = [name for text in only or names for name in ([text] if text in names else map(str.strip, text.split(",")))]
     for name in chosen:
         if name not in names:
-            raise ErgaticError(f"there is no output '{name}'.{suggest(name, names)}")
+            raise unknown_output(name, names)
     return list(dict.fromkeys(chosen))
 
 

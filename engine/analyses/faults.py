@@ -25,7 +25,8 @@ def failure(status: int, run: Run, model: Model) -> ErgaticError:
         return output_failure(model, run.culprit, run.memory, run.culprit_time, run.trial)
     if status not in (EVENT_FAILED, EVENT_ENDLESS):
         return _step_failure(run, model)
-    site: Site = [*model.resets, *model.updates][run.culprit].owner or _start_site(run, model)
+    # Only the flag that says the run is starting has no owner.
+    site: Site = [*model.resets, *model.updates][run.culprit].owner or next(iter(model.draft.starts)).owner
     if status == EVENT_FAILED:
         found = not_finite([model.jump[run.culprit]], run.memory, run.t, run.x, site)
         return found or site.error(f"{site.label} gets a value that is not finite at t = {run.t:.10g}.")
@@ -33,10 +34,6 @@ def failure(status: int, run: Run, model: Model) -> ErgaticError:
         f"{site.label} keeps switching at t = {run.t:.10g} without time passing, since each switch undoes the last. "
         "Put an Integrator, a Delay or a UnitDelay into its loop."
     )
-
-
-def _start_site(run: Run, model: Model) -> Any:
-    return next(iter(model.draft.starts)).owner
 
 
 def output_failure(model: Model, index: int, memory: Array, time: float, states: Array) -> ErgaticError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,10 @@ class UnknownName(ErgaticError, KeyError):
     """A lookup by a name that is not there."""
 
 
+def unknown_output(name: str, known: Iterable[str]) -> UnknownName:
+    return UnknownName(f"there is no output '{name}'.{suggest(str(name), known)}")
+
+
 class Named(Mapping[str, Any]):
     """Outputs by name, in the diagram's order."""
 
@@ -26,7 +30,7 @@ class Named(Mapping[str, Any]):
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.outputs:
-            raise UnknownName(f"there is no output '{name}'.{suggest(str(name), self.outputs)}")
+            raise unknown_output(name, self.outputs)
         return self.outputs[name]
 
     def __contains__(self, name: object) -> bool:

@@ -15,8 +15,6 @@ from ergatic.engine.model.model import Model
 from ergatic.engine.solvers.recording import schedule_row
 from ergatic.engine.solvers.run import AUTOMATIC, LISTED, REGULAR, Run
 from ergatic.engine.solvers.timing import hair_after
-from ergatic.engine.symbolic.derivatives import directional
-from ergatic.engine.symbolic.node import ONE, TIME, walk
 from ergatic.engine.symbolic.program import Array, Program
 
 _FEWEST_ROWS, _MOST_ROWS_FOR_WAVES = 500, 100_000

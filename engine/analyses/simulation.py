@@ -48,7 +48,7 @@ class Simulation:
         if self._times is not None and settings.get("stop") is None and self._times[-1] > self._first.settings.stop:
             settings["stop"] = float(self._times[-1])
             self._first = bind(self._first.diagram, parameters, settings)
-        self.reset()
+        self._runner = Runner(self._first, self._times, progress)
 
     @property
     def time(self) -> float:

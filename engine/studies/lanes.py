@@ -168,7 +168,7 @@ class Lanes:
 
         `check` is called now and then.
         """
-        batches, inputs = self._blank.copy(), [np.require(columns[name], float, "CA") for name in self._names]
+        batches, inputs = self._blank.copy(), [np.require(columns[name], float, ["C", "A"]) for name in self._names]
         batches.case_count, batches.result_stride = len(inputs[0]), results.strides[1] // 8
         batches.input_starts[:] = [batches.distance(column) for column in inputs]
         open_cases = np.empty((len(inputs[0]), 2))

@@ -9,12 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ergatic.engine.analyses.evaluation import first_instant
+from ergatic.engine.analyses.results import unknown_output
 from ergatic.engine.analyses.rows import checked_times
 from ergatic.engine.analyses.runner import Progress, Runner
 from ergatic.engine.analyses.steady import find_rest
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_choice
-from ergatic.engine.errors import ErgaticError, suggest
+from ergatic.engine.errors import ErgaticError
 from ergatic.engine.measured import with_inputs
 from ergatic.engine.model.binding import Binding, bind, split_values
 from ergatic.engine.symbolic.program import Array
@@ -34,7 +35,7 @@ def _known(outputs: str | Iterable[str], known: Mapping[str, int]) -> tuple[str,
     names = (outputs,) if isinstance(outputs, str) else tuple(outputs)
     for name in names:
         if name not in known:
-            raise ErgaticError(f"there is no output '{name}'.{suggest(str(name), known)}")
+            raise unknown_output(name, known)
     return names
 
 

@@ -6,7 +6,7 @@ import math
 import os
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -30,7 +30,9 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def chunks(job: Job, cases: Cases, results: Array, workers: int, client: Any) -> Iterator[tuple[int, Chunk]]:
+def chunks(
+    job: Job, cases: Cases, results: Array, workers: int, client: Any
+) -> Generator[tuple[int, Chunk], None, None]:
     """Fill `results`, and yield each chunk with the number of its first case."""
     unit, done, seconds_each = job.lanes.width if job.lanes else 1, 0, _SECONDS_FOR_A_STATIC_CASE
     # The first cases show how long one takes. Single cases are tried twice, since the first may have to compile.

@@ -122,7 +122,10 @@ def test_a_derivative_of_its_own_output_is_refused():
 
 @pytest.mark.parametrize(
     ("source", "area"),
-    [({"u": Step(time=1), "lag": (0, "fast"), "fast": "1e5 * (u - lag)"}, 1), ({"fast": "exp(-((t - 2) / 1e-3)^2)"}, 1e-3 * math.pi**0.5)],
+    [
+        ({"u": Step(time=1), "lag": (0, "fast"), "fast": "1e5 * (u - lag)"}, 1),
+        ({"fast": "exp(-((t - 2) / 1e-3)^2)"}, 1e-3 * math.pi**0.5),
+    ],
 )
 def test_a_fast_transient_survives_delays_in_series(source, area):
     diagram = sketch(**source, a=Delay(time=3, inputs=["fast"]), b=Delay(time=3, inputs=["a"]), area=(0, "b"))

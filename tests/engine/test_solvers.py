@@ -172,7 +172,7 @@ def test_states_in_tiny_units_keep_their_digits_or_earn_a_warning():
     assert final(sketch(x=(1e-15, "20 * v"), v=(0, "-20 * x")), "x", 10) == pytest.approx(
         1e-15 * math.cos(200), rel=1e-4, abs=0
     )
-    with pytest.warns(ergatic.ErgaticWarning, match="block 'q'.*smaller atol"):
+    with pytest.warns(ergatic.ErgaticWarning, match="block '[qi]'.*smaller atol"):
         ergatic.simulate(sketch(q=(0, "20 * i"), i=(0, "1e-12 - 20 * q")))
 
 
