@@ -128,12 +128,17 @@ def sensitivity(
 def _chosen(diagram: Diagram, model: Model, by: Sequence[str] | None) -> dict[str, int]:
     """Return the width of each parameter to differentiate by."""
     knobs = model.draft.knobs
+    pinned = {name for name, p in diagram.parameters.items() if p.min is not None and p.min == p.max}
     if by is None:
-        by = [*diagram.parameters, *(name for name in model.draft.inlets if knobs[name].switch is None)]
+        by = [name for name in diagram.parameters if name not in pinned]
+        by += [name for name in model.draft.inlets if knobs[name].switch is None]
     names = [by] if isinstance(by, str) else list(by)
     for name in names:
         if name not in knobs:
             diagram.refuse_parameter(name)
+        if name in pinned:
+            message = f"parameter '{name}' cannot move, since its min equals its max, so it has no derivative."
+            raise ErgaticError(message, diagram.place(("parameters", name)))
     return {name: knobs[name].slots.width for name in names}
 
 

@@ -17,7 +17,7 @@ from ergatic.engine.model.system import System
 from ergatic.engine.solvers.timing import SLACK
 from ergatic.engine.studies.slopes import scale_of
 from ergatic.engine.symbolic.derivatives import directional
-from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select, walk
+from ergatic.engine.symbolic.node import ONE, TIME, ZERO, Node, apply, constant, fold, select
 
 # Stands in the outputs for an infinite or undefined derivative, which would end the run for all the others.
 NOT_FINITE = 1e308
@@ -56,10 +56,7 @@ class Variations:
         self.directions = [self._add(slot, scale_of(value)) for slot, value in slots]
         model.outputs[len(plain.outputs) :] = map(_kept_finite, model.outputs[len(plain.outputs) :])
         model.widths = {name: width * (2 + len(slots)) for name, width in plain.widths.items()}
-        # A run takes each follower for a slot, and the states lie behind all of those.
-        places = {state: Node("slot", (), len(draft.memory) + state.value) for state in model.states}
-        draft.followers = {places.get(leaf, leaf): value for leaf, value in self._followers.items()}
-        model.probes = [*self._delay_probes, *self._followers.values()]
+        draft.followers, model.probes = self._followers, [*self._delay_probes, *self._followers.values()]
         model.lay_out()
 
     def _add(self, slot: Node, scale: Node) -> Direction:
@@ -83,7 +80,7 @@ class Variations:
             return {twins[leaf]: slope for leaf, slope in zip(table, slopes, strict=True) if leaf in twins}
 
         draft.initial |= varied(plain.draft.initial, seeds)
-        model.derivatives += _past_steep_points(plain.derivatives, seeds)
+        model.derivatives += directional(plain.derivatives, seeds)
         model.outputs += directional(plain.outputs, seeds)
         probes = directional(plain.probes, seeds)
         self._delay_probes += probes[: len(plain.draft.delays)]
@@ -128,16 +125,6 @@ class Variations:
         self._followers[direction.moved] = direction.moved + apply("abs", shift)
         self._followers[direction.torn] = direction.torn + apart
         return shift
-
-
-def _past_steep_points(roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
-    """Return the roots' slopes. Through sqrt(0), as in a tank that starts empty, a slope of 0 stays 0."""
-    known = dict(seeds)
-    for node in walk(roots):
-        if node.op in ("sqrt", "pow"):
-            slope, *inner = directional([node, *node.args], known)
-            known[node] = select(fold("add", [apply("abs", part) for part in inner]), slope, 0.0)
-    return directional(roots, known)
 
 
 def _kept_finite(node: Node) -> Node:

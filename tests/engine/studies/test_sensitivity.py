@@ -147,6 +147,13 @@ def test_at_its_min_a_parameter_has_the_derivative_from_above():
     assert ergatic.sensitivity(formulas({"p": {"value": 0, "min": 0}}, y="max(2 * p, 0)"))["y"]["p"] == 2
 
 
+def test_a_pinned_parameter_is_left_out():
+    diagram = formulas({"n": {"value": 2, "min": 2, "max": 2}, "a": 3}, y="a * n")
+    assert dict(ergatic.sensitivity(diagram)["y"]) == {"a": 2}
+    with pytest.raises(ErgaticError, match="'n' cannot move"):
+        ergatic.sensitivity(diagram, by=["n"])
+
+
 def test_a_limit_at_infinity_has_no_effect():
     study = ergatic.sensitivity(equations({"top": np.inf, "a": 2}, x=(0, "min(a, top)")))
     assert dict(study.elasticities["x"]) == pytest.approx({"top": 0, "a": 1})
