@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
-from contextlib import AbstractContextManager
+import signal
+import threading
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
 from os import PathLike
 from pathlib import PurePath
@@ -102,9 +104,20 @@ def require_screen(instead: str = "Write a file instead, as with --plot plot.png
 
 
 def show(figure: Figure) -> None:
-    """Show a figure that `plot` made in a window, until the user closes it."""
+    """Show a figure that pyplot made in a window, until the user closes it or presses Ctrl-C."""
     from matplotlib import pyplot
 
     require_screen()
-    pyplot.figure(figure)
-    pyplot.show(block=True)
+    # Tk would print a KeyboardInterrupt and carry on, so the signal is noted here and raised outside its loop.
+    interrupted = threading.Event()
+    watch = figure.canvas.new_timer(interval=100)
+    watch.add_callback(lambda: pyplot.close("all") if interrupted.is_set() else None)
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, lambda *_: interrupted.set()))
+        stack.callback(watch.stop)
+        watch.start()
+        pyplot.figure(figure)
+        pyplot.show(block=True)
+    if interrupted.is_set():
+        raise KeyboardInterrupt

@@ -16,7 +16,7 @@ from ergatic.engine.analyses.simulation import Simulation
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError
 from ergatic.views.curves import Panel, panels_of, thinned, time_label
-from ergatic.views.figures import literal, require_screen, style
+from ergatic.views.figures import literal, require_screen, show, style
 from ergatic.views.plots import add_legend, axis_label, spell_out_ticks, stroke, strokes
 from ergatic.views.sliders import Dial, SliderRack, dials_of
 from ergatic.views.text import number, printable, shortened
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-_SECONDS_A_RUN, _FRAME_SECONDS, _LONGEST_FRAME = 20.0, 0.05, 0.25
+_SECONDS_A_RUN, _PAUSE_SECONDS, _LONGEST_FRAME = 20.0, 0.025, 0.25
 _MOST_POINTS, _MOST_PANELS, _MOST_CURVES = 3000, 4, 24
 
 
@@ -45,7 +45,7 @@ def run_live(
     window = LiveWindow(partial(Simulation, diagram, inputs=inputs, **settings), parameters or {}, outputs, log)
     window.timer.start()
     try:
-        pyplot.show(block=True)
+        show(window.figure)
     except KeyboardInterrupt as interruption:
         interruption.result = window.simulation.result()  # type: ignore[attr-defined]
         raise
@@ -95,7 +95,7 @@ class LiveWindow:
         if self.figure.canvas.manager:
             self.figure.canvas.manager.set_window_title(title.replace("\n", " "))
         self.figure.canvas.mpl_connect("key_press_event", self._press)
-        self.timer = self.figure.canvas.new_timer(interval=int(1000 * _FRAME_SECONDS))
+        self.timer = self.figure.canvas.new_timer(interval=int(1000 * _PAUSE_SECONDS))
         self.timer.add_callback(self.tick)
         self.figure.canvas.mpl_connect("close_event", lambda event: self.timer.stop())
         self._redraw()
@@ -157,7 +157,9 @@ class LiveWindow:
         if stride > 0:
             self._longest_stride = stride * _LONGEST_FRAME / max(time.monotonic() - began, 1e-3)
         self.running &= self.simulation.time < self._end
-        self._redraw()
+        self._update()
+        # Painting now leaves the pause until the next tick to the toolkit, which would otherwise never be idle.
+        self.figure.canvas.draw()
 
     def toggle(self) -> None:
         """Pause, or go on. After the stop time, that is for as long again."""
@@ -245,6 +247,10 @@ class LiveWindow:
         self.message.set_text(textwrap.fill(printable(text), 160, max_lines=2))
 
     def _redraw(self) -> None:
+        self._update()
+        self.figure.canvas.draw_idle()
+
+    def _update(self) -> None:
         result = self.simulation.result()
         columns = flat_columns(result)
         for name, line in self._lines.items():
@@ -263,4 +269,3 @@ class LiveWindow:
                 spell_out_ticks(ax)
         self._time_text.set_text(printable(f"t = {number(self.simulation.time)} {self._unit}"))
         self.buttons["Pause"].label.set_text("Pause" if self.running else "Run")
-        self.figure.canvas.draw_idle()

@@ -18,7 +18,7 @@ from ergatic.views import live
 def opened(monkeypatch):
     """Open a window that is never painted, with a clock that makes each frame a twentieth of a second."""
     pyplot.switch_backend("agg")
-    monkeypatch.setattr(pyplot.figure().canvas.__class__, "draw_idle", lambda canvas: None)
+    monkeypatch.setattr(pyplot.figure().canvas.__class__, "draw", lambda canvas: None)
     monkeypatch.setattr(live, "time", SimpleNamespace(monotonic=partial(next, count(0, 0.025))))
 
     def open_window(diagram, log=False, **settings):
@@ -120,6 +120,9 @@ def play(window):
         for event in ("<Motion>", "<Button-1>", "<ButtonRelease-1>"):
             widget.event_generate(event, x=round(x), y=round(window.figure.bbox.height - y))
 
+    while not widget.winfo_viewable():
+        yield
+    yield from range(3)  # it takes its final size once it is on the screen
     click(window.pace.ax, 0.85)
     while window.simulation.time < 200:
         yield
@@ -156,9 +159,31 @@ def screen():
         server.terminate()
 
 
-def test_the_window_on_a_virtual_screen(screen):
+def run_on(screen, script):
     environment = {**os.environ, "DISPLAY": screen, "MPLBACKEND": "tkagg"}
-    done = subprocess.run([sys.executable, "-c", USER], env=environment, capture_output=True, text=True, timeout=300)
+    return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, timeout=300)
+
+
+def test_ctrl_c_closes_a_window(screen):
+    script = """
+import signal
+from matplotlib import pyplot
+from ergatic.views.figures import show
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+figure = pyplot.figure()
+figure.canvas.mpl_connect("draw_event", lambda event: signal.raise_signal(signal.SIGINT))
+try:
+    show(figure)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = run_on(screen, script)
+    assert (done.stdout, done.stderr) == ("interrupted\n", "")
+
+
+def test_the_window_on_a_virtual_screen(screen):
+    done = run_on(screen, USER)
     assert done.returncode == 0, done.stderr
     assert float(done.stderr.splitlines()[-1]) == pytest.approx(6)
     summary = json.loads(done.stdout)

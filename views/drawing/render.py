@@ -136,9 +136,8 @@ def _paint(renderer: Any, scene: Scene, box: Box) -> None:
     scale, pen = renderer.points_to_pixels(1.0), renderer.new_gc()
     transform = Affine2D().translate(-box.left, -box.bottom).scale(scale, -scale)
     # A font that is named by its file need not be looked up, but has no others to fall back on.
-    font = cache(
-        lambda size, is_ascii: FontProperties(font_families(), size=size, fname=font_file() if is_ascii else None)
-    )
+    files = {True: font_file(), False: None}
+    font = cache(lambda size, is_ascii: FontProperties(family=font_families(), size=size, fname=files[is_ascii]))
     height = renderer.get_canvas_width_height()[1]
     colour = cache(to_rgba)
     pen.set_capstyle("round")

@@ -10,7 +10,8 @@ from typing import Any
 
 from ergatic.engine.analyses.evaluation import evaluate
 from ergatic.engine.analyses.results import Result
-from ergatic.engine.analyses.simulation import Progress, simulate
+from ergatic.engine.analyses.runner import Progress
+from ergatic.engine.analyses.simulation import simulate
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, ErgaticWarning, suggest
 from ergatic.engine.model.binding import Binding, bind
