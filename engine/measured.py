@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,21 +13,54 @@ import numpy as np
 from ergatic.engine import hooks
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import inside
-from ergatic.engine.errors import ErgaticError, suggest, warn
+from ergatic.engine.errors import ErgaticError, quoted, suggest, warn
 from ergatic.engine.symbolic.program import Array
 
+_FRACTION_OF_A_SECOND = re.compile(r"[\W_](?:[mμun]s|milli|micro|nano)")
+_NO_SIGNALS = "a table of signals needs a column of times, a column of values and at least one row."
 
-def _time_column(table: hooks.Table) -> str:
-    timed = (name for name in table.columns if name.strip().casefold() in ("time", "t"))
-    return next(timed, table.columns[0])
+
+def _time_column(table: hooks.Table, chosen: Sequence[str]) -> str:
+    """Return the column that is named as the time, or else the first that is not chosen as a signal."""
+    taken = {header for name in chosen for header in ([name] if name in table.columns else table.matching(name))}
+    spare = [name for name in table.columns if name not in taken]
+    # A capital T may be a temperature, so it comes last.
+    letters = table.matching("t")
+    named = table.matching("time") or [n for n in letters if "t" in n] or [n for n in letters if n in spare]
+    if len(named) > 1:
+        raise ErgaticError(f"the columns {quoted(named[0])} and {quoted(named[1])} could both be the time. Rename one.")
+    if named:
+        return named[0]
+    if not spare:
+        raise ErgaticError(_NO_SIGNALS)
+    if len(table.columns) > 2 and (rival := next((name for name in spare[1:] if _rises(table, name)), None)):
+        warn(
+            f"{table.place(0, rival).file}: no column is called 'time', so {quoted(spare[0])} was taken for it, "
+            f"but {quoted(rival)} could be the time too. Call the right one 'time'."
+        )
+    return spare[0]
+
+
+def _rises(table: hooks.Table, name: str) -> bool:
+    try:
+        steps = np.diff(table.numbers(name))
+    except ErgaticError:
+        return False
+    return bool(steps.any() and (steps >= 0).all())
 
 
 def measured(table: hooks.Table, columns: Sequence[str] | None = None) -> tuple[Array, dict[str, Array]]:
     """Return a table's times, and the chosen columns or all the others."""
-    clock = _time_column(table)
-    names = [columns] if isinstance(columns, str) else columns or [name for name in table.columns if name != clock]
-    if not len(table) or not names or not all(isinstance(name, str) for name in names):
-        raise ErgaticError("a table of signals needs a column of times, a column of values and at least one row.")
+    chosen = [columns] if isinstance(columns, str) else columns or []
+    if not len(table) or len(table.columns) < 2 or not all(isinstance(name, str) for name in chosen):
+        raise ErgaticError(_NO_SIGNALS)
+    clock = _time_column(table, chosen)
+    names = chosen or [name for name in table.columns if name != clock]
+    if _FRACTION_OF_A_SECOND.search(clock.casefold()):
+        warn(
+            f"{table.place(0, clock).file}: the times in {quoted(clock)} are not converted to seconds. "
+            "If the diagram counts in the same unit, call the column 'time'."
+        )
     times = table.numbers(clock)
     for row in np.flatnonzero(np.diff(times) < 0):
         raise table.error(int(row) + 1, clock, "the times must not decrease.")

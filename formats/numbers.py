@@ -29,11 +29,13 @@ _MONTH = (
     "|янв|фев|мар|апр|ма[йя]|ию[нл]|авг|сен|окт|ноя|дек|січ|лют|бер|кві|тра|чер|лип|сер|вер|жов|лис|гру)[^\\W\\d]*\\.?"
 )
 _DATE = re.compile(
-    rf"\d{{1,4}}([./-])\d{{1,2}}\1\d{{1,4}}(?:[ T].*)?|\d{{1,2}}[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]*\d+",
+    rf"\d{{1,4}}([./-])\d{{1,2}}\1\d{{1,4}}(?:[ T].*)?|\d{{1,2}}[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]*\d+"
+    r"|\d{1,4}-\d{1,4}|0\d/\d{1,4}|\d{1,4}/0\d",  # two parts of a date; 1/12 is a fraction
     re.IGNORECASE,
 )
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(?::\d\d)?.*")
 _NOT_FINITE = ("nan", "inf", "infinity", "∞")
+_TRUTH_VALUES = ("true", "false")
 _LONGEST = 1100  # more than the exact decimal expansion of any double
 
 
@@ -82,7 +84,7 @@ def may_be_expression(text: str) -> bool:
     """
     spelling = plain_signs(text).strip()
     if spelling.isidentifier():
-        return spelling.lower() not in _NOT_FINITE
+        return spelling.lower() not in _NOT_FINITE + _TRUTH_VALUES
     return not is_number(spelling) and _known_cause(spelling) is None
 
 
@@ -131,6 +133,8 @@ def _known_cause(spelling: str) -> str | None:
         return _date(spelling)
     if _TIME_OF_DAY.fullmatch(spelling):
         return f"{quoted(spelling)} is a time of day, not a number. Give it as a count of time units."
+    if spelling.lower() in _TRUTH_VALUES:
+        return f"{quoted(spelling)} is a truth value, not a number. Write 1 or 0 if that is meant."
     if spelling.startswith("#"):
         return f"{quoted(spelling)} is a spreadsheet's error value, not a number. Mend the formula or widen the column."
     if spelling.startswith("="):

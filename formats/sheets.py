@@ -16,12 +16,22 @@ HEAD_ROWS = 200  # the header is looked for among this many rows
 BATCH_ROWS = 256  # few enough that the garbage collector seldom sees them
 
 _USUAL_COLUMNS = frozenset({"from", "to", "rate", "state", "label", "reward", "time", "rating", "value"})
+_TIME_UNIT = "(?:[mμun]?s|(?:milli|micro|nano)?sec(?:ond)?s?|min(?:ute)?s?|h(?:ou)?rs?|h|d|days?|a|y|y(?:ea)?rs?)"
+# Only units that leave the numbers as they are: a rate in FIT is not one, and T [K] is no time.
+_WITH_UNIT = re.compile(
+    rf"(time|t)(?:[(\[]|,?/|,|(?<=time)(?:_|in)){_TIME_UNIT}[)\]]?"
+    rf"|(rate)[(\[,_]?(?:(?:1?/|per_?){_TIME_UNIT}|{_TIME_UNIT}(?:\^?-1|⁻¹))[)\]]?"
+)
 _WHOLE_NUMBER = re.compile(r"\s*[-+\u2212]?[0-9]+")
 _DECIMALS = re.compile(r"[0-9]+(?:[eE][-+]?[0-9]+)?\s*")
 
 
 class StoredNumber(str):
     """A cell that a workbook stores as a number, so that its spelling is not in doubt."""
+
+
+class UnsavedFormula(str):
+    """A formula that a workbook holds without its value."""
 
 
 class Batch(NamedTuple):
@@ -53,8 +63,13 @@ class Sheet(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """Return what is left of a column's name without case, spacing, a comment sign or a guarding apostrophe."""
-    return "".join(plain_signs(name).casefold().split()).lstrip("#'")
+    """Return what is left of a column's name without case, spacing, a comment sign or a guarding apostrophe.
+
+    A time or a rate also loses its unit of time.
+    """
+    key = "".join(plain_signs(name).casefold().split()).lstrip("#'")
+    found = _WITH_UNIT.fullmatch(key)
+    return found[1] or found[2] if found else key
 
 
 def is_split_number(whole: str, decimals: str) -> bool:

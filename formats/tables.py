@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
 from itertools import chain
@@ -13,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergatic.engine import limits
-from ergatic.engine.errors import ErgaticError, Place, quoted, suggest
+from ergatic.engine.errors import ErgaticError, Place, quoted, suggest, warn
 from ergatic.formats.delimited import delimited_sheet
 from ergatic.formats.numbers import decimal_marks, has_two_readings, may_be_expression, parse_number, spelt
-from ergatic.formats.sheets import Batch, Sheet, StoredNumber, column_key, filled, is_split_number
+from ergatic.formats.sheets import Batch, Sheet, StoredNumber, UnsavedFormula, column_key, filled, is_split_number
 from ergatic.formats.text import FilePath, decode, read_bytes
 from ergatic.formats.workbooks import is_workbook, workbook_sheet
 
@@ -25,6 +27,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".od
 T = TypeVar("T")
 
 _PLAIN_NUMBER_BYTES = b"0123456789.,eE+- \n"
+_COLUMN_OF_WORDS = re.compile("(?:note|comment|remark|source|description|unit)s?")
 
 
 def read_table(path: FilePath, expect: Sequence[str] = ()) -> Table:
@@ -35,14 +38,14 @@ def read_table(path: FilePath, expect: Sequence[str] = ()) -> Table:
 def parse_table(data: bytes, source: str, expect: Sequence[str] = ()) -> Table:
     """Read a table from the bytes of the file called `source`."""
     if is_workbook(data):
-        return Table(workbook_sheet(data, source, expect))
-    return Table(delimited_sheet(decode(data, source), source, expect))
+        return Table(workbook_sheet(data, source, expect), expect)
+    return Table(delimited_sheet(decode(data, source), source, expect), expect)
 
 
 class Table:
     """Columns of cells under a header. Names match in any case and spacing, and rows count from 0."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, expect: Sequence[str] = ()) -> None:
         self.source = sheet.source
         self._separator = sheet.separator
         self._header = [name.strip() for name in sheet.header]
@@ -56,6 +59,7 @@ class Table:
         for batch in sheet.batches:
             self._append(batch.without_empty_rows())
         self._check_unnamed_columns()
+        self._check_expected_columns(expect)
 
     def __len__(self) -> int:
         return len(self._cells[0])
@@ -68,16 +72,20 @@ class Table:
     def has(self, name: str) -> bool:
         return column_key(name) in self._positions
 
+    def matching(self, name: str) -> list[str]:
+        """Return the names in the header that match this one, as typed."""
+        return [self._header[position] for position in self._positions.get(column_key(name), [])]
+
     def text(self, name: str, allow_empty: bool = False) -> list[str]:
         """Return a column's cells without the spaces around them."""
-        cells = list(map(str.strip, self._cells[self._position(name)]))
+        cells = list(map(str.strip, self._column(name)))
         if not allow_empty and not all(cells):
             raise self.error(cells.index(""), name, "it is empty. Fill it in, or delete the row.")
         return cells
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """Return a column's finite numbers, or name the first cell that holds none."""
-        cells = self._cells[self._position(name)]
+        cells = self._column(name)
         values = self._plain_numbers(cells)
         return np.array(self._cell_by_cell(name, parse_number), dtype=float) if values is None else values
 
@@ -103,9 +111,19 @@ class Table:
     def _lines(self) -> Sequence[int]:
         return array("q", chain.from_iterable(self._line_batches))
 
+    def _column(self, name: str) -> list[str]:
+        cells = self._cells[self._position(name)]
+        if not self._separator and UnsavedFormula in map(type, cells):
+            row = list(map(type, cells)).index(UnsavedFormula)
+            advice = "Open the workbook in a spreadsheet and save it."
+            raise self.error(row, name, f"the formula {quoted(cells[row])} has no saved value. {advice}")
+        return cells
+
     def _position(self, name: str) -> int:
         alike = self._positions.get(column_key(name), [])
-        matches = [position for position in alike if self._header[position] == name] or alike
+        return self._only(name, [position for position in alike if self._header[position] == name] or alike)
+
+    def _only(self, name: str, matches: Sequence[int]) -> int:
         if len(matches) == 1:
             return matches[0]
         place = Place(self.source, self._header_line)
@@ -147,6 +165,29 @@ class Table:
                             Place(self.source, line, position),
                         )
 
+    def _check_expected_columns(self, expect: Sequence[str]) -> None:
+        """Case tells two columns apart only where both spellings are expected, as with parameters k and K."""
+        spellings = Counter(map(column_key, expect))
+        for name in expect:
+            if self.has(name) and spellings[column_key(name)] == 1:
+                position = self._only(name, self._positions[column_key(name)])
+                if name in ("rate", "rating", "value"):
+                    self._warn_of_spilt_decimals(position)
+
+    def _warn_of_spilt_decimals(self, position: int) -> None:
+        """Digits in a column of notes, or with a leading zero, may be the decimals of the whole number before them."""
+        if self._separator != "," or position + 1 == len(self._header) or "." in "".join(self._cells[position]):
+            return
+        neighbour = self._header[position + 1]
+        is_for_words = _COLUMN_OF_WORDS.fullmatch(column_key(neighbour))
+        for line, whole, decimals in zip(self._lines, *self._cells[position : position + 2], strict=True):
+            if (is_for_words or re.match("0[0-9]", decimals)) and is_split_number(whole, decimals):
+                warn(
+                    f"{self.source}:{line}: if {whole},{decimals} has a decimal comma, it was read as {whole}, and the "
+                    f"rest went to the column {quoted(neighbour)}. Write {whole}.{decimals} or {whole}.0, with a point."
+                )
+                return
+
     def _plain_numbers(self, cells: list[str]) -> NDArray[np.float64] | None:
         """Convert a whole column at once if it has one decimal mark and no doubt; else it must go cell by cell."""
         typed = "\n".join(cells)
@@ -172,7 +213,7 @@ class Table:
         return values if np.isfinite(values).all() and not underflow else None
 
     def _cell_by_cell(self, name: str, read: Callable[[str, str | None], T]) -> list[T]:
-        cells = self._cells[self._position(name)]
+        cells = self._column(name)
         mark, known = self._decimal_mark(cells), cache(read)
         values = []
         for row, cell in enumerate(cells):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ from ergatic.formats.sheets import (
     Row,
     Sheet,
     StoredNumber,
+    UnsavedFormula,
     checked_header,
     familiar_names,
     filled,
@@ -27,6 +29,8 @@ from ergatic.formats.sheets import (
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _EXCEL_ROWS = 1 << 20
+# A formula whose value is the empty text has the type "str".
+_UNSAVED_FORMULA = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -53,8 +57,6 @@ def workbook_sheet(data: bytes, source: str, expect: Sequence[str]) -> Sheet:
 
 
 def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Sequence[object]]]]:
-    import openpyxl
-
     if data.startswith(_COMPOUND_FILE):
         raise ErgaticError(
             "this is an old .xls workbook, or one with a password. Save it as .xlsx or CSV, without a password.",
@@ -63,8 +65,27 @@ def _visible_sheets(data: bytes, source: str) -> list[tuple[str, Iterator[Sequen
     with _reading(source):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.UNPACKED_BYTES.check(sum(part.file_size for part in archive.infolist()), "the file", Place(source))
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        return [(sheet.title, _rows(sheet, source)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+            lacks_values = any(b"</f>" in part and _UNSAVED_FORMULA.search(part) for part in parts)
+        sheets = _opened(data, source, values=True)
+        if lacks_values:
+            for title, formulas in _opened(data, source, values=False).items():
+                sheets[title] = map(_with_unsaved_formulas, sheets[title], formulas)
+        return list(sheets.items())
+
+
+def _opened(data: bytes, source: str, values: bool) -> dict[str, Iterator[Sequence[object]]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
+    return {sheet.title: _rows(sheet, source) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+
+
+def _with_unsaved_formulas(values: Sequence[object], formulas: Sequence[object]) -> Sequence[object]:
+    return [
+        UnsavedFormula(getattr(formula, "text", formula)) if value is None and formula else value
+        for value, formula in zip(values, formulas, strict=True)
+    ]
 
 
 def _rows(sheet: Any, source: str) -> Iterator[Sequence[object]]:
@@ -91,7 +112,7 @@ def _texts(values: Sequence[object]) -> Row:
 def _cell(value: object) -> str:
     if type(value) is float and math.isfinite(value):
         return StoredNumber(spelt(value))
-    return str(value)
+    return value if isinstance(value, str) else str(value)
 
 
 def _batches(rows: Iterator[Row], first: int, source: str) -> Iterator[Batch]:

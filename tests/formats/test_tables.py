@@ -128,7 +128,7 @@ REFUSALS = {
     "day and month among commas": (SEMICOLONS.replace("0,002", "01.05"), "cell C2", "is a date"),
     "workbook date": (workbook([COLUMNS, ("a", "b", datetime.date(2024, 5, 1))]), "cell C2", "is a date"),
     "workbook truth value": (workbook([COLUMNS, ("a", "b", True)]), "cell C2", "not a number"),
-    "workbook formula never computed": (workbook([COLUMNS, ("a", "b", "=1/8760")]), "cell C2", "empty"),
+    "workbook formula never computed": (workbook([COLUMNS, ("a", "b", "=1/8760")]), "cell C2", "no saved value"),
     "workbook text with two readings": (workbook([COLUMNS, ("a", "b", "1,234")]), "cell C2", "ambiguous"),
     "empty rate": (CLEAN.replace("1250.5", ""), "cell C3 in column 'rate'", "empty"),
     "short row": (CLEAN.replace(",1250.5", ""), "cell C3", "empty"),
@@ -150,6 +150,10 @@ REFUSALS = {
     "misspelt column": (CLEAN.replace("rate", "rates"), "no column 'rate'", "Did you mean 'rates'?"),
     "column with a unit": (CLEAN.replace("rate", "rate (FIT)"), "no column 'rate'", "rate (FIT)"),
     "column twice": ("from,to,rate,rate\na,b,1,2\n", "columns C and D", "both called 'rate'"),
+    "column twice in two cases": ("from,to,rate,Rate\na,b,1,2\n", "columns C and D", "both called 'rate'"),
+    "column twice in two units": ("from,to,rate,rate (1/h)\na,b,1,2\n", "columns C and D"),
+    "truth value": (workbook([COLUMNS, ("a", "b", True)]), "cell C2", "truth value"),
+    "row of such formulas": (workbook([COLUMNS, ROWS[0], ("=B2", "=A2", "=C2")]), "cell A3", "no saved value"),
     "empty file": ("\n,,\n", "rates.csv", "empty"),
     "empty workbook": (workbook([]), "rates.csv", "no visible sheet"),
     "old workbook": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), ".xls", "Save it as .xlsx"),
@@ -213,8 +217,32 @@ def test_what_is_refused_among_numbers_is_refused_among_expressions(cell, cause)
         table(f"to;rate\na;mu\nb;{cell}\n").expressions("rate")
 
 
-def test_names_that_differ_only_in_case_are_told_apart():
-    read = table("k,K\n1,2\n", ())
+@pytest.mark.parametrize("cell", ["05-01", "12-03", "12-11", "2024-11", "03/25", "1/05", "TRUE", "false"])
+def test_short_date_or_truth_value_is_not_worked_out(cell):
+    with pytest.raises(ErgaticError, match=r"cell B3.*(date|truth value)"):
+        table(f"to;rate\na;1/12\nb;{cell}\n").expressions("rate")
+
+
+@pytest.mark.parametrize("name", ["Rate (1/h)", "rate [1/s]", "Rate per year", "rate (h^-1)", "rate_per_hour"])
+def test_rate_may_name_its_unit_of_time(name):
+    assert transitions(CLEAN.replace("rate", name)) == ROWS
+
+
+@pytest.mark.parametrize("content", ["from,to,rate,note\na,b,1,5\n", "from,to,rate,x\na,b,1,05\n"])
+def test_decimals_in_the_next_column_are_warned_of(content):
+    with pytest.warns(ErgaticWarning, match=r"rates\.csv:2: if 1,0?5 has a decimal comma"):
+        table(content)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("content", ["from,to,rate,id\na,b,1,5\n", "from,to,rate,note\na,b,1,5\nb,a,0.5,6\n"])
+def test_whole_number_beside_a_rate_is_no_cause_for_a_warning(content):
+    assert transitions(content)[0] == ("a", "b", 1)
+
+
+@pytest.mark.parametrize("expect", [(), ("k", "K")])
+def test_names_that_differ_only_in_case_are_told_apart(expect):
+    read = table("k,K\n1,2\n", expect)
     assert (read.numbers("k")[0], read.numbers("K")[0]) == (1, 2)
 
 
