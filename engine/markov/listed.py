@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -163,6 +164,8 @@ def _warn_of_twins(block: str, states: ListedStates, source: Indices, target: In
     first_alike: dict[str, int] = {}
     for state, name in enumerate(states if is_loose.any() else ()):
         looks = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        if looks.endswith("0"):
+            looks = re.sub(r"^([0-9]+)[.,]0+$", r"\1", looks)  # a spreadsheet's 1.0 for 1
         twin = first_alike.setdefault(looks, state)
         if twin != state and (is_loose[twin] or is_loose[state]):
             warn(f"{block}: '{states[twin]}' and '{name}' are two states. Spell them alike, or list its 'states'.")

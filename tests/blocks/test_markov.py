@@ -217,6 +217,11 @@ def test_a_rate_that_dies_away_is_not_taken_for_negative():
         ergatic.simulate(diagram, parameters={"size": -1e-9}, atol=1e-40)
 
 
+def test_a_number_spelt_in_two_ways_gets_a_warning():
+    with pytest.warns(ergatic.ErgaticWarning, match=r"'1' and '1\.0' are two states"):
+        ergatic.evaluate(chain_diagram([("0", "1", 1), ("1.0", "0", 1)]))
+
+
 def test_a_name_that_looks_like_a_slip_gets_a_warning():
     rows = [("up", "down", 1), ("down", "Up", 1)]
     with pytest.warns(ergatic.ErgaticWarning, match="'up' and 'Up' are two states"):
