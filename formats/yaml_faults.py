@@ -133,8 +133,11 @@ def split_item(items: Sequence[object], spots: Sequence[tuple[int, int, Any]], s
         if touching[index] and (number := _decimal_comma(text, following)):
             # Nobody spaces a list as [0,5, 1,5], or writes the whole number 05, without meaning decimals.
             in_pairs = not all(touching) and not any(map(all, pairwise(touching)))
-            advice = f"if {number} has a decimal comma, it was read as two numbers. {_write_a_point(number)}"
-            return Hint(Place(source, *spots[index][:2]), advice, in_pairs or bool(re.match("0[0-9]", following)))
+            likely = in_pairs or bool(re.match("0[0-9]", following))
+            # A list without spaces, such as [1,2], is usual; 0,3 and 2,5 and 1,2e-3 look more like one number.
+            if likely or re.fullmatch(r"0,.*|.*5|.*[eE].*", number):
+                advice = f"if {number} has a decimal comma, it was read as two numbers. {_write_a_point(number)}"
+                return Hint(Place(source, *spots[index][:2]), advice, likely)
         if text.count("(") > text.count(")"):
             advice = f"between brackets a comma ends an item, here {quoted(text)}. Put the whole item in quotes."
             return Hint(Place(source, *spots[index][:2]), advice, likely=False)

@@ -184,3 +184,10 @@ def test_input_files_include_those_of_subsystems(nested):
 
 def test_input_files_of_a_diagram_that_includes_itself():
     assert len(input_files(load(written("blocks: {a: {type: Subsystem, file: tank.yaml}}")))) == 1
+
+
+@pytest.mark.parametrize("value", ["[1,2]", "[10,20]", "[1,2,3,4]"])
+def test_list_without_spaces_is_not_blamed_on_a_decimal_comma(value):
+    with pytest.raises(ErgaticError, match="block 'b'") as caught:
+        ergatic.evaluate(load(written(VECTORS % value)))
+    assert "decimal comma" not in str(caught.value)
