@@ -53,7 +53,7 @@ class Process:
         if any((ends[i.moves.source] & (i.moves.source != i.moves.target)).any() for i in self.inspections):
             raise ErgaticError(
                 "it has no final probabilities: every inspection moves them, so they rise and fall for ever. "
-                "Use the mean over each interval instead (`ergatic markov`, or interval_mean)."
+                "What settles is the mean over an interval, in Python interval_mean(group, math.inf)."
             )
         if len(np.unique(self.links.classes[ends])) == 1:
             return limit(self.rates, ends / ends.sum())
