@@ -15,10 +15,13 @@ _MASK_STYLE = re.compile(r"(\w*)(?:\((.*?)\))?(?:,|$)", re.DOTALL)
 class Builder:
     """`load` gives the section of a system that is kept in a part of its own."""
 
-    def __init__(self, defaults: Section, charts: dict[str, Chart], load: Callable[[str], Section]) -> None:
+    def __init__(
+        self, defaults: Section, charts: dict[str, Chart], load: Callable[[str], Section], version: str = ""
+    ) -> None:
         self._defaults = {entry.values.get("BlockType"): _renamed(entry.values) for entry in defaults.all("Block")}
         self._charts = charts
         self._load = load
+        self._version = version
         self._count = 0
 
     def system(self, section: Section, path: tuple[str, ...] = ()) -> System:
@@ -37,7 +40,7 @@ class Builder:
         if not own.get("BlockType") or "Name" not in own:
             raise damaged("a block has no type or no name")
         kind, name = own["BlockType"], own["Name"]
-        values = class_defaults(kind) | self._defaults.get(kind, {}) | _renamed(own)
+        values = class_defaults(kind, self._version) | self._defaults.get(kind, {}) | _renamed(own)
         values |= _renamed(section.first("InstanceData").values) | section.first("InterfaceData").values
         for entries in section.all("List"):
             values |= entries.values

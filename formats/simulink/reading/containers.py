@@ -37,7 +37,8 @@ def parse_model(data: bytes) -> Model:
 
 def _from_classic(file: Section) -> Model:
     top = _top(file)
-    builder = Builder(top.first("BlockParameterDefaults"), read_charts(file.first("Stateflow")), lambda _: Section(""))
+    charts, version = read_charts(file.first("Stateflow")), top.values.get("Version", "")
+    builder = Builder(top.first("BlockParameterDefaults"), charts, lambda _: Section(""), version)
     records = {r.values.get("Tag"): r.values.get("Data", "") for r in file.first("MatData").all("DataRecord")}
 
     def record(tag: str) -> bytes:

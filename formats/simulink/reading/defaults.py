@@ -4,6 +4,7 @@ These are the defaults of Simulink's block classes, which differ from the values
 Every block that has a `SampleTime` and is not listed with one inherits it (-1).
 """
 
+import re
 from functools import cache
 
 _LIMITS = "LimitOutput=off; UpperSaturationLimit=inf; LowerSaturationLimit=-inf; ShowSaturationPort=off"
@@ -140,8 +141,17 @@ _DEFAULTS = {
     "ZeroPole": "Zeros=[1]; Poles=[0 1]; Gain=[1]",
 }
 
+_BEFORE_R2018A = {
+    "Gain": f"OutDataTypeStr=Inherit: Same as input; {_SATURATING}",
+    "Product": f"{_SAME_TYPE}; RndMeth=Zero; {_SATURATING}",
+    "Sum": f"{_SAME_TYPE}; {_SATURATING}",
+}
+_VERSION_BEFORE_R2018A = re.compile(r"[1-8]\.[0-9.]+|9\.0")
+
 
 @cache
-def class_defaults(block_type: str) -> dict[str, str]:
-    entries = _DEFAULTS[block_type].split("; ") if block_type in _DEFAULTS else []
+def class_defaults(block_type: str, version: str = "") -> dict[str, str]:
+    """`version` is the one that a classic file names. Without it, the latest defaults hold."""
+    tables = (_DEFAULTS, _BEFORE_R2018A) if _VERSION_BEFORE_R2018A.fullmatch(version) else (_DEFAULTS,)
+    entries = [entry for table in tables if block_type in table for entry in table[block_type].split("; ")]
     return {name: value for name, _, value in (entry.partition("=") for entry in entries)}

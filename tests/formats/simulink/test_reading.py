@@ -64,6 +64,12 @@ def test_a_files_own_defaults_come_before_the_class_defaults(tmp_path, form):
     assert value(write(tmp_path, blocks, form, defaults={"Saturate": {"UpperLimit": "0.75"}})) == 0.75
 
 
+@pytest.mark.parametrize(("version", "expected"), [("7.8", 127), ("9.0", 127), ("10.1", 300 - 256)])
+def test_older_releases_saturate_by_default(tmp_path, version, expected):
+    blocks = [block("Constant", "c", Value="3"), block("Gain", "g", "c", Gain="100", OutDataTypeStr="int8"), out("g")]
+    assert value(write(tmp_path, blocks, "classic", model={"Version": version})) == expected
+
+
 def test_class_defaults_are_not_the_librarys(tmp_path):
     blocks = [block("Constant", "c"), block("TransferFcn", "f", "c"), out("f")]
     assert run(tmp_path, blocks, [0, 1])["y"][1] == pytest.approx(1 - 2 / np.e)
