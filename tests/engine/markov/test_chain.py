@@ -52,6 +52,8 @@ def test_measures_of_a_proof_tested_channel(either_way):
     mean = 1 - lost / (rate * period)
     assert chain.interval == period and chain.probability("hidden", time=300) == 0
     assert_allclose([chain.interval_mean("hidden", number) for number in (1, 30, math.inf)], mean, rtol=1e-12)
+    with pytest.raises(ergatic.ErgaticError, match="What settles is the mean over an interval"):
+        chain.steady_state("hidden")
     assert_allclose(chain.time_in("hidden", time=50 * period), 50 * period * mean, rtol=1e-12)
     assert_allclose(chain.reach_probability("hidden", time=2550), -math.expm1(-2.55), rtol=1e-12)
     assert_allclose(chain.mean_time_to("hidden"), 1 / rate, rtol=1e-12)
