@@ -20,12 +20,12 @@ SMOOTH = [
     "atan(a + b)",
     "a / (1 + q + b^2)",
     "log(1 + a^2) * q",
-    "atan2(a, 2 + p)",
     "(1 + a^2)^(p / 9)",
     "cos(t * q) * a",
 ]
 SWITCHING = [
     "abs(a - p)",
+    "atan2(a, 2 + p)",
     "max(a, b)",
     "if(a > q, b, p)",
     "floor(3 * a)",

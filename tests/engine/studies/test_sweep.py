@@ -160,6 +160,7 @@ def test_rows_and_progress_come_in_order():
         ({"mu1": np.array([1j])}, {}, "list of numbers"),
         ({"mu1": [[1, 2], [3]]}, {}, "list of numbers"),
         ({"mu1": [1, None]}, {}, "NaN, as entry 2"),
+        ({"mu1": np.append(np.ones(2_500_000), np.nan)}, {}, "NaN, as entry 2500001"),
         (dict.fromkeys(("mu1", "mu2", "lambda1", "lambda2"), np.ones(10**5)), {"grid": True}, "past the limit"),
         (dict.fromkeys(("mu1", "mu2"), np.ones(10**4)), {"grid": True}, "past the limit"),
         ({"mu1": [1]}, {"analysis": "static"}, "eval"),
