@@ -6,7 +6,6 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, Place, suggest, warn
 from ergatic.engine.symbolic.program import Array
 
-_NUMBERS_WORTH_THREADS = 2_000_000
 # Headers of columns that number the cases.
 _COUNTERS = ("case", "id", "no", "no.", "#", "№", "name", "label", "scenario")
 _NUMERIC = re.compile(r"(?=.*\d)[-+−\d\s.,eE%]+")
@@ -81,14 +79,6 @@ def _folded(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def _has_nan(column: Array) -> bool:
-    if column.size < _NUMBERS_WORTH_THREADS:
-        return bool(np.isnan(column.min()))
-    # On one thread, this look would be a fifth of a large static sweep.
-    with ThreadPoolExecutor() as pool:
-        return bool(np.isnan(list(pool.map(np.min, np.array_split(column, min(len(column), 4))))).any())
-
-
 def _read(diagram: Diagram, path: str | os.PathLike[str]) -> dict[str, Array]:
     """Return a table's columns by the parameters that head them. Columns of text are labels, and are left out."""
     known = [*diagram.parameters, *diagram.inlets]
@@ -118,6 +108,4 @@ def _checked(diagram: Diagram, name: str, values: Any) -> Array:
         column = np.empty(0)
     if not 1 <= column.ndim <= 3 or not column.size:
         raise ErgaticError(f"the values for '{name}' must be a list of numbers, with an entry for each case.")
-    if _has_nan(column):
-        raise ErgaticError(f"the values for '{name}' include NaN, as entry {np.argwhere(np.isnan(column))[0, 0] + 1}.")
     return column

@@ -121,7 +121,9 @@ def _kernels(model: Model, analysis: str, method: int) -> tuple[Kernels, int, in
         outputs = substitute(at(model, model.jump_outputs, control.start, x), {STARTING: ZERO})
         verdict = select(_finite(outputs), DONE, FAILED)
     draft = model.draft
-    verdict = select(_holds([requirement.condition for requirement in draft.requirements]), verdict, FAILED)
+    given = [apply("abs", knob.slots.nodes[0]) for knob in draft.knobs.values() if knob.slots.width == 1]
+    required = [1 - apply("isnan", fold("add", given)), *(requirement.condition for requirement in draft.requirements)]
+    verdict = select(_holds(required), verdict, FAILED)
     verdict = select(_holds([apply("eq", node, number) for node, number in draft.fixed]), verdict, HANDED_BACK)
     roots = [first, step, [*outputs, verdict]]
     # A small model has too little work to hide an instruction's latency, so it gets several registers' worth.

@@ -159,8 +159,6 @@ def test_rows_and_progress_come_in_order():
         ({"mu1": ["fast"]}, {}, "list of numbers"),
         ({"mu1": np.array([1j])}, {}, "list of numbers"),
         ({"mu1": [[1, 2], [3]]}, {}, "list of numbers"),
-        ({"mu1": [1, None]}, {}, "NaN, as entry 2"),
-        ({"mu1": np.append(np.ones(2_500_000), np.nan)}, {}, "NaN, as entry 2500001"),
         (dict.fromkeys(("mu1", "mu2", "lambda1", "lambda2"), np.ones(10**5)), {"grid": True}, "past the limit"),
         (dict.fromkeys(("mu1", "mu2"), np.ones(10**4)), {"grid": True}, "past the limit"),
         ({"mu1": [1]}, {"analysis": "static"}, "eval"),
@@ -197,3 +195,11 @@ def test_a_bad_table_is_refused_with_its_place(tmp_path, text, message):
 def test_what_is_no_diagram_is_refused():
     with pytest.raises(ErgaticError, match="expected a Diagram"):
         ergatic.sweep("ergatic_safety", {"mu1": [1]}, "eval")
+
+
+@pytest.mark.parametrize("count", [3, 40])
+def test_a_case_with_a_nan_fails_even_where_no_output_reads_it(count):
+    diagram = ergatic.Diagram(parameters={"p": 1}, blocks={"y": {"type": "Constant", "value": 2}})
+    with pytest.warns(ErgaticWarning, match=f"1 of {count} cases failed.*given for 'p'.*nan"):
+        study = ergatic.sweep(diagram, {"p": [1, None, *[1] * (count - 2)]})
+    np.testing.assert_equal(study["y"][:3], [2, np.nan, 2])
