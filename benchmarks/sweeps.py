@@ -71,6 +71,16 @@ def on_two_threads() -> Table:
     return oscillators("4,096 runs on two threads", "The same work with `workers=2`.", tools, goals)
 
 
+def longer_on_two_threads() -> Table:
+    method = "The same cases sixteen times over, so that setting up the sweep and its threads counts for little."
+    mus = np.tile(MUS, 16)
+    tools = {
+        name: partial(lambda workers: swept(workers, mus)[-len(MUS) :], workers)
+        for name, workers in ((OURS, 2), ("Ergatic, one thread", 1))
+    }
+    return oscillators("65,536 runs on two threads", method, tools, {"Ergatic, one thread": 1.7})
+
+
 def closed_form(lambda1: Any, lambda2: Any, mu1: Any, mu2: Any) -> dict[str, np.ndarray]:
     d = lambda1 * (mu1 + mu2 + lambda1 + lambda2) + mu1 * (mu2 + lambda2)
     p00, p10, p01 = mu1 * (lambda1 + mu2) / d, lambda1 * (lambda1 + mu2 + lambda2) / d, lambda2 * mu1 / d
@@ -157,6 +167,7 @@ def ten_times_the_cases() -> Table:
 def tables() -> Iterator[Table]:
     yield on_one_thread()
     yield on_two_threads()
+    yield longer_on_two_threads()
     yield static_cases()
     yield ten_times_the_cases()
 

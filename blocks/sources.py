@@ -129,8 +129,8 @@ class Table(Block):
     """A signal through given points: y = values[k] at times[k], with the ends held.
 
     Between points it is linear, or holds the last value. A time given twice is a jump. With a list for each time,
-    the output is a vector. A file has a header, the times in its `time` column (or else the first) and the values
-    in the others; `columns` picks among those.
+    the output is a vector. A file has a header, the times in a column such as `time` or `t [s]` (or else in the first),
+    and the values in the others; `columns` picks among those.
     """
 
     times: Value = None

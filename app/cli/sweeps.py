@@ -25,8 +25,7 @@ from ergatic.engine.studies import sweep as sweeps
 from ergatic.engine.studies import uncertainty as sampled
 from ergatic.engine.studies.question import Question
 from ergatic.engine.symbolic.program import Array
-from ergatic.formats.output import is_stream
-from ergatic.formats.results import STANDARD_OUTPUT, Columns, results_suffix, streaming_csv
+from ergatic.formats.results import Columns, goes_to_file, results_suffix, streaming_csv
 from ergatic.formats.yaml_reader import parse_yaml
 from ergatic.views import summaries
 
@@ -160,7 +159,7 @@ def _working(sharing: Sharing, destinations: Destinations) -> Iterator[tuple[dic
         keywords |= {"progress": stack.enter_context(progress_bar("Cases")), "on_rows": append if writers else None}
         yield keywords, dataclasses.replace(destinations, csv=None, output=None if output in streamed else output)
     for path in streamed:
-        if path != STANDARD_OUTPUT and not is_stream(path):
+        if goes_to_file(path):
             note(f"Wrote {path}.")
 
 
