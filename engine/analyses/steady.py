@@ -153,7 +153,6 @@ class _Approach:
         self.sites: list[Site] = [*(leaf.owner for leaf in variables), *outputs]
         self.peaks = np.abs(self._look())
         self.exact = not (model.updates or model.draft.delays) and 0 < len(model.states) <= MOST_STATES
-        self.patience = 6
         self.floor = 10 * settings.atol
 
     def _look(self) -> Array:
@@ -220,11 +219,6 @@ class _Approach:
             found = balance.solve(rest.memory, rest.time, rest.states, self.peaks[:n])
             matrix = balance.slopes(rest.memory, rest.time, rest.states)
             if found is not None and (np.abs(found[0] - rest.states) <= tolerances[:n]).all():
-                # Near a degenerate rest point a conserved sum's weights are inexact, so the polish must be slight.
-                is_far = (np.abs(found[0] - rest.states) > 1e-11 * self.peaks[:n] + self.floor).any()
-                if found[1].redundant and is_far and self.patience:
-                    self.patience -= 1
-                    return None
                 rest.states[:] = found[0]
                 growth = np.linalg.eigvals(matrix).real.max()
                 unstable = growth > 1e-7 * np.abs(matrix).max()

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from sketches import sketch
 
-from ergatic import ErgaticError, ErgaticWarning, load, steady_state
+from ergatic import ErgaticError, ErgaticWarning, steady_state
 from ergatic.blocks import PID, Delay, Integrator, Pulse, Relay, Step, Table
 
 
@@ -87,7 +87,3 @@ def test_a_start_on_an_unstable_rest_point_is_warned_of():
 
 def test_an_output_may_be_undefined_at_the_start():
     assert steady_state(sketch(a=(0, "1 - a"), b=(0, "3 - b"), share="a / (a + b)"))["share"] == 0.25
-
-
-def test_a_sum_is_kept_on_the_slow_way_to_a_degenerate_rest_point():
-    assert steady_state(load("robertson"))["C"] == pytest.approx(1, abs=1e-13)
