@@ -118,6 +118,13 @@ def doubts(run: Run, model: Model) -> dict[Any, str]:
         site = model.states[run.unstable_state].owner
         message = f"{site.label} runs away near t = {run.unstable_since:.6g}, as if the step were too long for it."
         messages["unstable"] = str(site.error(f"{message} Shorten the step, or use the solver 'auto'."))
+    if run.regrown_since < math.inf:
+        site = model.states[run.regrown_state].owner
+        message = (
+            f"{site.label} was too near atol to keep its digits, and then grew by itself, so the run may be wrong from "
+            f"t = {run.regrown_since:.6g} on. Set atol far below that state's least size, such as 1e-100."
+        )
+        messages["regrown"] = str(site.error(message))
     return messages
 
 

@@ -33,12 +33,12 @@ def _blank_run(model: Model) -> Run:
     run.delay_count = delays = len(draft.delays)
     run.history_capacity, run.jacobian_count, run.switch_patience = 16, -1, 15
     run.row_capacity = max(_BUFFERED_VALUES // (1 + run.output_count), 8)
-    run.pause_at = run.unstable_since = math.inf
+    run.pause_at = run.unstable_since = run.regrown_since = math.inf
     run.time_before = math.nan
     run.any_chatter_until = run.last_row = -math.inf
     sizes = [len(loop.guesses) for loop in model.loops]
     run.allocate(
-        **dict.fromkeys(("x_new", "slope_new", "trial", "errors", "error_sums", "peaks"), n),
+        **dict.fromkeys(("x_new", "slope_new", "trial", "errors", "error_sums", "peaks", "losses"), n),
         **dict.fromkeys(("delay_times", "delay_initials", "delay_peaks", "delay_before"), delays),
         **dict.fromkeys(("delay_cursors", "epoch_ends"), delays),
         **dict.fromkeys(("quick_switches", "brisk_switches"), guards),

@@ -34,6 +34,7 @@ from ergatic.engine.solvers.run import (
     STIFF,
     Run,
 )
+from ergatic.engine.solvers.sinking import watch_small_states
 from ergatic.engine.solvers.stepping import take_step
 from ergatic.engine.solvers.timing import hair_after
 from ergatic.engine.solvers.vectors import copy
@@ -110,10 +111,9 @@ def _leave_step(run: Run) -> None:
     if run.t_end < run.t_step:
         share = (run.t_end - run.t) / (run.t_step - run.t)
         interpolate(run, run.t_end, run.x_new)
+    watch_small_states(run, share)
     for i in range(run.state_count):
         run.x[i], run.slope[i] = run.x_new[i], run.slope_new[i]
-        run.peaks[i] = max(run.peaks[i], abs(run.x[i]))
-        run.error_sums[i] += share * abs(run.errors[i])
     run.t = run.t_step = run.t_end
     run.phase = AT_EVENT if run.ends_in_event else SETTLED
     if run.delay_count:

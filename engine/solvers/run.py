@@ -64,6 +64,9 @@ class Run(Struct):
     errors: Floats
     error_sums: Floats
     peaks: Floats
+    losses: Floats  # the relative errors that each state has gathered while it was tiny
+    regrown_since: float
+    regrown_state: int
     unstable_steps: int  # in a row, with a fixed step
     unstable_since: float
     unstable_state: int

@@ -10,6 +10,7 @@ from ergatic.engine.analyses.faults import DROWNING
 from ergatic.engine.analyses.stages import Stages, stages, weighted
 from ergatic.engine.analyses.waves import longest_step
 from ergatic.engine.model.model import Model
+from ergatic.engine.solvers.sinking import RISEN, SUNK
 from ergatic.engine.solvers.stepping import GAIN, LEAST_ERROR, MEMORY, ONE_BITS, SAFETY_BITS
 from ergatic.engine.solvers.tableaus import DORMAND_PRINCE_ERROR
 from ergatic.engine.solvers.timing import SLACK
@@ -40,24 +41,15 @@ class Lane(NamedTuple):
     x: Sequence[Node]
     slope: Sequence[Node]
     peaks: Sequence[Node]
+    ceilings: Sequence[Node]  # finite once a state has sunk: if it rises past this, a single run must judge it
 
     @classmethod
     def leaves(cls, n: int) -> Lane:
-        goal, busy, t, h, last_error, stiff_steps, *rest = (Node("state", (), row) for row in range(6 + 3 * n))
-        return cls(goal, busy, t, h, last_error, stiff_steps, rest[:n], rest[n : 2 * n], rest[2 * n :])
+        goal, busy, t, h, last_error, stiff_steps, *rest = (Node("state", (), row) for row in range(6 + 4 * n))
+        return cls(goal, busy, t, h, last_error, stiff_steps, *(rest[k * n : (k + 1) * n] for k in range(4)))
 
     def rows(self) -> list[Node]:
-        return [
-            self.goal,
-            self.busy,
-            self.t,
-            self.h,
-            self.last_error,
-            self.stiff_steps,
-            *self.x,
-            *self.slope,
-            *self.peaks,
-        ]
+        return [row for field in self for row in ([field] if isinstance(field, Node) else field)]
 
 
 def at(model: Model, roots: Sequence[Node], time: Node, x: Sequence[Node]) -> list[Node]:
@@ -69,7 +61,7 @@ def begin(model: Model, control: Control, method: int) -> Lane:
     x = [model.draft.initial[state] for state in model.states]
     h = ZERO if method else 1e-3 * control.max_step
     slope, peaks = at(model, model.derivatives, control.start, x), [ZERO] * len(x)
-    return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, slope, peaks)
+    return Lane(control.start, ONE, control.start, h, ZERO, ZERO, x, slope, peaks, [constant(math.inf)] * len(x))
 
 
 def _stages(model: Model, method: int, lane: Lane, end: Node) -> Stages:
@@ -90,6 +82,17 @@ def may_have_drowned(model: Model, control: Control, lane: Lane) -> list[Node]:
     """Return whether each state has stayed so small that a single run should judge it."""
     pairs = zip(lane.peaks, _absolute_tolerances(model, control), strict=True)
     return [select(peak, apply("lt", peak, DROWNING * floor), 0.0) for peak, floor in pairs]
+
+
+def _ceilings(model: Model, control: Control, lane: Lane) -> list[Node]:
+    """Return the ceilings, lowered for tiny states; but not for one that is leaving 0 as a low power of the time."""
+    lowered = []
+    for floor, x, slope, ceiling in zip(
+        _absolute_tolerances(model, control), lane.x, lane.slope, lane.ceilings, strict=True
+    ):
+        bound = apply("min", SUNK * floor, apply("abs", slope) * ((lane.t - control.start) * 0.1))
+        lowered.append(select(apply("lt", apply("abs", x), bound), RISEN * floor, ceiling))
+    return lowered
 
 
 def _kept(taken: Node, new: Sequence[Node], old: Sequence[Node]) -> list[Node]:
@@ -132,8 +135,9 @@ def adaptive_step(model: Model, control: Control, lane: Lane) -> Lane:
     far_to_go = apply("lt", 1000 * h, lane.goal - lane.t)
     stiff_steps = select(taken, select(far_to_go, is_stiff * (lane.stiff_steps + 1), 0.0), lane.stiff_steps)
     lost = apply("lt", 15.0, stiff_steps) + apply("le", next_h, 1e-13 * (apply("abs", lane.t) + control.max_step))
+    lost += fold("add", [apply("lt", top, apply("abs", x)) for top, x in zip(lane.ceilings, lane.x, strict=True)])
     busy = select(moving, select(lost, GIVEN_UP, 1 - arrived), apply("min", lane.busy, 0.0))
     t, last_error = _kept(taken, [end, logarithm], [lane.t, lane.last_error])
     x, slope = _kept(taken, points[6], lane.x), _kept(taken, slopes[6], lane.slope)
     peaks = [apply("max", peak, apply("abs", value)) for peak, value in zip(lane.peaks, x, strict=True)]
-    return Lane(lane.goal, busy, t, next_h, last_error, stiff_steps, x, slope, peaks)
+    return Lane(lane.goal, busy, t, next_h, last_error, stiff_steps, x, slope, peaks, _ceilings(model, control, lane))

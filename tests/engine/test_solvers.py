@@ -176,6 +176,31 @@ def test_states_in_tiny_units_keep_their_digits_or_earn_a_warning():
         ergatic.simulate(sketch(q=(0, "20 * i"), i=(0, "1e-12 - 20 * q")))
 
 
+REGROWING = {
+    "through a slow bifurcation": ({"x": (1, "(t - 10) * x")}, 20, 1),
+    "with a partner": ({"x": (1, "(t - 10) * x - 3 * y"), "y": (0, "(t - 10) * y + 3 * x")}, 20, math.cos(60)),
+    "after a switch": ({"x": (1, "if(t < 60, -x, x)")}, 120, 1),
+    "from a seed": ({"x": (0, "x + 1e-40")}, 100, 1e-40 * math.expm1(100)),
+}
+
+
+@pytest.mark.parametrize("solver", ["auto", "stiff"])
+@pytest.mark.parametrize(("states", "stop", "exact"), REGROWING.values(), ids=REGROWING)
+def test_a_state_that_grows_by_itself_from_below_atol_earns_a_warning_whose_advice_works(states, stop, exact, solver):
+    with pytest.warns(ergatic.ErgaticWarning, match="block '[xy]'.*grew by itself.*1e-100"):
+        ergatic.simulate(sketch(**states), stop=stop, solver=solver)
+    advised = ergatic.simulate(sketch(**states), stop=stop, solver=solver, atol=1e-100)
+    assert advised["x"][-1] == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", ["auto", "stiff"])
+def test_a_state_that_is_driven_up_from_below_atol_or_dies_there_earns_no_warning(solver):
+    lags = sketch(x=(1, "(t > 90) - x"), y=(0, "x - y"), u=(1, "v"), v=(0, "-100 * u - v"))
+    result = ergatic.simulate(lags, stop=100, solver=solver)
+    assert result.warnings == ()
+    assert result["y"][-1] == pytest.approx(1 - 11 * math.exp(-10), rel=1e-7)
+
+
 @pytest.mark.parametrize("solver", ["euler", "heun", "rk3", "rk4"])
 def test_a_fixed_step_that_is_unstable_is_warned_of(solver):
     with pytest.warns(ergatic.ErgaticWarning, match="block 'x' runs away"):

@@ -9,6 +9,8 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.special import gammainc
+from sketches import sketch
 
 import ergatic
 from ergatic import Diagram
@@ -153,3 +155,19 @@ def test_a_case_does_not_depend_on_its_neighbours():
     assert np.array_equal(
         ergatic.sweep(diagram, {"mu": mus})["x"][order], ergatic.sweep(diagram, {"mu": mus[order]})["x"]
     )
+
+
+def test_lanes_hand_back_a_state_that_regrows_from_below_atol():
+    dips = np.r_[np.linspace(1, 4, 31), 10]  # x = exp(t^2 / 2 - dip * t), whose least value is exp(-dip^2 / 2)
+    with pytest.warns(ergatic.ErgaticWarning, match="1 of 32 cases.*grew by itself"):
+        study = ergatic.sweep(sketch({"dip": 1}, x=(1, "(t - dip) * x")), {"dip": dips}, stop=20)
+    assert list(study.warnings) == [31]
+    assert study["x"][:31] == pytest.approx(np.exp(200 - 20 * dips[:31]), rel=1e-5)
+
+
+def test_a_chain_of_lags_that_starts_from_zero_stays_in_its_lane(monkeypatch):
+    monkeypatch.delattr(Job, "single")
+    lags = {f"x{k}": (0, f"rate * ({f'x{k - 1}' if k else 1} - x{k})") for k in range(6)}
+    rates = np.linspace(0.5, 2, 32)
+    study = ergatic.sweep(sketch({"rate": 1}, **lags), {"rate": rates}, stop=5)
+    assert study["x5"] == pytest.approx(gammainc(6, 5 * rates), rel=1e-7)
