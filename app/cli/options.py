@@ -62,10 +62,13 @@ class Source:
     ] = None
     partial: Annotated[bool, option("--partial", help="Leave out what cannot be imported from Simulink.")] = False
 
+    def assigned(self) -> dict[str, Any]:
+        with usage_of("--set"):
+            return parse_assignments(self.assignments or ())
+
     def load(self) -> Diagram:
         """Return the diagram with the given values: --set wins over a file, and a later one over an earlier."""
-        with usage_of("--set"):
-            assigned = parse_assignments(self.assignments or ())
+        assigned = self.assigned()
         values: dict[str, Any] = {}
         for file in self.parameter_files or ():
             values |= read_parameters(file)
@@ -126,21 +129,21 @@ class Measured:
         bool, option("--hold", help="Hold each measured value until the next, not interpolate.", panel="Simulation")
     ] = False
 
-    def played_into(self, diagram: Diagram) -> Diagram:
-        """Return the diagram with blocks that play the data in place of those Input blocks."""
+    def load(self, source: Source) -> tuple[Diagram, list[Path]]:
+        """Return the diagram with blocks that play the data in place of those Input blocks, and the files read."""
         if self.hold and not self.inputs:
             raise typer.BadParameter("it applies to --inputs, and none is given.", param_hint="'--hold'")
-        played = diagram
+        played = diagram = source.load()
         for name, file in self._named_files():
             played = with_inputs(played, {name: file} if name else file)
-        if not self.hold:
-            return played
         fed = [name for name in diagram.inlets if name not in played.inlets]
-        held = {name: dataclasses.replace(played.blocks[name], interpolation="hold") for name in fed}
-        return played.replace(blocks={**played.blocks, **held})
-
-    def files(self) -> list[Path]:
-        return [file for _, file in self._named_files()]
+        for name in source.assigned():
+            if name in fed and name not in diagram.parameters:
+                raise typer.BadParameter(f"'{printable(name)}' also gets values from --inputs.", param_hint="'--set'")
+        if self.hold:
+            held = {name: dataclasses.replace(played.blocks[name], interpolation="hold") for name in fed}
+            played = played.replace(blocks={**played.blocks, **held})
+        return played, [*source.files(diagram), *(file for _, file in self._named_files())]
 
     def _named_files(self) -> Iterator[tuple[str, Path]]:
         for text in self.inputs or ():

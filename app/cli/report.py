@@ -32,9 +32,8 @@ def report(
     with usage_of("--output"):
         check_report_name(path)
     with noted_warnings() as warnings:
-        loaded = source.load()
-        diagram = measured.played_into(loaded)
-        check_output(path, [*source.files(loaded), *measured.files()])
+        diagram, files = measured.load(source)
+        check_output(path, files)
         outputs = chosen_outputs(only, bind(diagram, settings=settings).model.widths)
     with progress_bar("Simulating") as progress:
         write_report(diagram, path, settings, outputs, sensitivities, warnings, progress)

@@ -50,9 +50,8 @@ def run(
     If the run settles, the summary has the final values and the time from which the outputs stay within 1 % of them.
     """
     settings, rows = simulating.keywords(), _listed_times(times, live)
-    loaded = source.load()
-    diagram = measured.played_into(loaded)
-    destinations.check([*source.files(loaded), *measured.files()], as_json)
+    diagram, files = measured.load(source)
+    destinations.check(files, as_json)
     binding = bind(diagram, settings=settings)
     outputs = chosen_outputs(only, binding.model.widths)
     if not outputs:

@@ -48,9 +48,10 @@ def step(
     Each line is one of: step DURATION, until TIME, run, set NAME=VALUE, print NAMES, snapshot, restore, reset, help,
     quit.
     """
-    settings, loaded = simulating.keywords(), source.load()
-    destinations.check([*source.files(loaded), *measured.files()], as_json)
-    session = Session(measured.played_into(loaded), settings, only, as_json, destinations.takes_standard_output)
+    settings = simulating.keywords()
+    diagram, files = measured.load(source)
+    destinations.check(files, as_json)
+    session = Session(diagram, settings, only, as_json, destinations.takes_standard_output)
     try:
         if sys.stdin.isatty():
             _converse(session)

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ergatic.cli.cases import Asking, assignments, finite_number
+from ergatic.cli.asking import Asking
 from ergatic.cli.destinations import Destinations
+from ergatic.cli.notation import assignments, finite_number
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs, option, usage_of
 from ergatic.cli.terminal import DIGITS, RUN_DIGITS, note, say, say_json, say_table
 from ergatic.engine.analyses.results import Values

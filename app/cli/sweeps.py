@@ -10,8 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from ergatic.cli.cases import Asking, Sharing, assignments, bounded, listed_values
+from ergatic.cli.asking import Asking, Sharing
 from ergatic.cli.destinations import Destinations
+from ergatic.cli.notation import assignments, bounded, listed_values
 from ergatic.cli.options import Json, Measured, Simulating, Source, option, usage_of
 from ergatic.cli.run import Log
 from ergatic.cli.studies import deliver, say_tables

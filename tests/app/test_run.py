@@ -142,6 +142,7 @@ def test_measured_inputs(cli, options, y):
         ("--solver rk4", 1, "step"),
         ("--times 3,2", 2, "rising"),
         ("--hold", 2, "--inputs"),
+        ("--inputs in.csv --set u=2", 2, "'u' also gets values from --inputs"),
         ("--inputs v=in.csv", 1, "no Input block 'v'"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 import ergatic
-from ergatic.cli import cases, sweeps
+from ergatic.cli import asking, notation, sweeps
 from ergatic.engine.studies import workers
 
 LAG = """
@@ -48,7 +48,7 @@ def rows(text):
     ],
 )
 def test_ways_to_write_values(text, values):
-    assert cases.listed_values(text).tolist() == values
+    assert notation.listed_values(text).tolist() == values
 
 
 def test_a_grid_as_json(cli, lag):
@@ -103,7 +103,7 @@ def test_a_sweep_in_which_every_case_fails_has_failed(cli, lag):
 
 
 def test_a_scheduler_that_does_not_answer(cli, lag, monkeypatch):
-    monkeypatch.setattr(cases, "_SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr(asking, "_SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         done = cli(
