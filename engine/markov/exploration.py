@@ -15,6 +15,8 @@ from ergatic.engine.symbolic.node import Node
 from ergatic.engine.symbolic.program import Program
 
 LARGEST = 2**31 - 1
+# With many variables, listing states up to the limit takes gigabytes, so a cheap walk first looks for more than that.
+_VARIABLES_TO_SCOUT, _STATES_TO_SCOUT = 6, 20_000
 
 
 class Rule(NamedTuple):
@@ -76,7 +78,7 @@ def _explore_small(first: Sequence[int], rules: Sequence[Rule], program: Program
 
 
 def _explore_large(first: Sequence[int], rules: Sequence[Rule], roots: list[Node]) -> Graph:
-    from ergatic.engine.markov.kernels.discovery import discover
+    from ergatic.engine.markov.kernels.discovery import discover, scout
     from ergatic.engine.native.kernels import Kernels
 
     code, doubles = Kernels([roots]), ctypes.POINTER(ctypes.c_double)
@@ -86,7 +88,14 @@ def _explore_large(first: Sequence[int], rules: Sequence[Rule], roots: list[Node
     table, steps, slots = np.array([first], np.int32), np.empty((0, 3), np.int32), np.empty(0, np.int32)
     counts, most = np.array([0, 0, 1, 0]), limits.CHAIN_STATES.value
     done, _, found, taken = counts
+    scouting = len(first) >= _VARIABLES_TO_SCOUT and most <= limits.CHAIN_STATES.default  # its memory follows `most`
     while done < found <= most:
+        if scouting and found > _STATES_TO_SCOUT:
+            last, seen = np.empty(len(first)), np.zeros(1 << (3 * most // 2 + len(layout)).bit_length(), np.uint64)
+            if scout(function, layout, salts, table[:found], last, seen, most) > most:
+                raise Runaway(np.vstack([table[:found], last.astype(np.int32)]))
+            scouting = False
+            del seen
         if found + len(layout) > len(table):
             table = _longer(table, min(4 * found + 4096, most) + len(layout))
             slots, counts[1] = np.full(1 << (3 * len(table) // 2).bit_length(), -1, np.int32), 0

@@ -100,7 +100,7 @@ class _Iteration:
         from ergatic.engine.markov.kernels.products import sweep
 
         first, second = self._pair.T
-        for _ in range(0, sweeps, 4):
+        for left in range(sweeps, 0, -4):
             for _ in range(4):
                 sweep(*self._matrix, self._pair)
             self.sweeps += 4
@@ -111,4 +111,11 @@ class _Iteration:
             self.gap = (apart / (abs(first) + TINY * 1e12)).max()
             if self.gap < _AGREEMENT:
                 return True
+            if self._is_stuck(left):
+                break
         return False
+
+    def _is_stuck(self, sweeps_left: int) -> bool:
+        """Tell whether, at the pace of the later half of the sweeps, the rest would not close a tenth of the gap."""
+        halfway, now = self._distances[len(self._distances) // 2], self._distances[-1]
+        return self.sweeps >= 200 and now > 1e-10 and abs(halfway / now - 1) * sweeps_left < 0.05 * self.sweeps

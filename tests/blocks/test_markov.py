@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+import tracemalloc
 
 import chain_reference as reference
 import numpy as np
@@ -183,6 +184,30 @@ def test_bad_input_is_refused_with_its_place(tmp_path, monkeypatch, settings, li
     with pytest.raises(ErgaticError, match=f"block 'c': .*{message}") as caught:
         ergatic.evaluate(ergatic.load(path))
     assert caught.value.place.line == line + 3
+
+
+def parts_that_fail(count):
+    rules = [{"when": f"p{k} == 0", "rate": 1, "set": {f"p{k}": 1}} for k in range(count)]
+    variables = {f"p{k}": 0 for k in range(count)}
+    chain = {"type": "MarkovChain", "variables": variables, "transitions": rules, "groups": {"first": "p0 == 1"}}
+    return ergatic.Diagram(blocks={"c": chain}, outputs=["c.first"])
+
+
+def test_very_many_states_are_refused_before_they_are_listed(monkeypatch):
+    monkeypatch.setenv("ERGATIC_MAX_CHAIN_STATES", "2e6")
+    ergatic.markov_chain(parts_that_fail(15))  # compiles, which takes memory of its own
+    tracemalloc.start()
+    try:
+        with pytest.raises(ErgaticError, match=r"limit of 2,000,000 states.*parts that are alike"):
+            ergatic.markov_chain(parts_that_fail(40))
+        assert tracemalloc.get_traced_memory()[1] < 2e6 * 40 * 4 / 4  # a quarter of what their variables would take
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_chain_of_many_variables_may_have_just_as_many_states_as_the_limit(monkeypatch):
+    monkeypatch.setenv("ERGATIC_MAX_CHAIN_STATES", str(2**16))
+    assert ergatic.markov_chain(parts_that_fail(16)).size == 2**16
 
 
 def test_small_chains_load_no_heavy_library():

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ergatic.engine.markov.kernels import compiled, unsigned
-from ergatic.engine.markov.rates import Indices
+from ergatic.engine.markov.rates import Indices, Numbers
 
 
 @compiled()
@@ -13,6 +13,11 @@ def _home(table: Indices, row: int, salts: Indices) -> int:
     code = unsigned(0)
     for variable in range(len(salts)):
         code += unsigned(table[row, variable]) * salts[variable]
+    return _mixed(code)
+
+
+@compiled()
+def _mixed(code: int) -> int:
     code = (code ^ (code >> unsigned(32))) * unsigned(0x9E3779B97F4A7C15)
     return int(np.int64(code >> unsigned(24)))
 
@@ -78,3 +83,53 @@ def discover(
         done += 1
     counts[0], counts[1], counts[2], counts[3] = done, found, found, taken
     return -1
+
+
+@compiled()
+def scout(
+    rules: Callable[..., None],
+    layout: Indices,
+    salts: Indices,
+    starts: Indices,
+    state: Numbers,
+    seen: Indices,
+    most: int,
+) -> int:
+    """Walk at random, to new states if possible, while they are easy to find. Return a lower bound on their number.
+
+    Only each state's sum with the salts is kept, in the hash table `seen`. A walk that is stuck begins anew at one of
+    the `starts`; `state` is where the last one ended.
+    """
+    results = np.empty(len(layout))
+    inward, outward = state.ctypes, results.ctypes
+    found, tried, chosen = 0, 0, -1
+    while found <= most and tried < 3 * found + 10_000:
+        for variable in range(len(state) if chosen < 0 else 0):
+            state[variable] = starts[tried * 7919 % len(starts), variable]
+        rules(0.0, inward, inward, outward)
+        own, best, chosen, tried = unsigned(0), -1, -1, tried + 1
+        for variable in range(len(state)):
+            own += unsigned(np.int64(state[variable])) * salts[variable]
+        for first in range(len(layout)):
+            if layout[first] >= 0 or results[first] == 0:
+                continue
+            code, entry, tried = own, first + 1, tried + 1
+            while entry < len(layout) and layout[entry] >= 0:
+                if results[entry] % 1 != 0 or abs(results[entry]) >= 2.0**31:
+                    return found
+                code += unsigned(np.int64(results[entry] - state[layout[entry]])) * salts[layout[entry]]
+                entry += 1
+            slot = _mixed(code) & (len(seen) - 1)
+            while seen[slot] and seen[slot] != code:
+                slot = (slot + 1) & (len(seen) - 1)
+            is_new, seen[slot] = seen[slot] != code, code
+            found += is_new
+            appeal = 1024 * is_new + _mixed(code + unsigned(tried)) % 1024
+            if appeal > best:
+                best = appeal
+                chosen = first
+        for entry in range(chosen + 1, len(layout) if chosen >= 0 else 0):
+            if layout[entry] < 0:
+                break
+            state[layout[entry]] = results[entry]
+    return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,6 +55,17 @@ class Budget:
         self.allowed -= steps
         if self.allowed < 0:
             raise limits.MATLAB_STEPS.error("the MATLAB code")
+
+    def turns(self, count: int, may_leave: bool) -> Iterator[int]:
+        """Count a loop's turns. One that would pass the limit even at its cheapest pace so far is refused early."""
+        cheapest = self.allowed
+        for turn in range(count):
+            before = self.allowed
+            self.spend(1)
+            yield turn
+            cheapest = min(cheapest, before - self.allowed)
+            if turn >= 10 and not may_leave and (needed := cheapest * (count - 1 - turn)) > self.allowed:
+                self.spend(needed)
 
 
 class Evaluator:

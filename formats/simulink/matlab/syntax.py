@@ -124,6 +124,10 @@ def nested(body: Body) -> list[Statement]:
     return found
 
 
+def may_leave(body: Body) -> bool:
+    return any(isinstance(item, Command) and item.word in ("break", "return") for item in nested(body))
+
+
 def assigned_names(body: Body) -> list[str]:
     names: list[str] = []
     for statement in nested(body):

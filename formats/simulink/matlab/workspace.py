@@ -219,8 +219,7 @@ class Workspace(Evaluator):
     def _loop(self, statement: For) -> None:
         values = to_array(self.numbers(self.evaluate(statement.values)))
         with self._decided():
-            for column in range(values.shape[1] if values.size else 0):
-                self.budget.spend(1)
+            for column in self.budget.turns(values.shape[1] if values.size else 0, syntax.may_leave(statement.body)):
                 self.values[statement.variable] = values[:, [column]]
                 try:
                     self.perform(statement.body)

@@ -49,9 +49,8 @@ def test_iteration_solves_a_chain_too_dense_to_eliminate(monkeypatch):
 
 def test_iteration_that_only_seems_settled_is_refused(monkeypatch):
     monkeypatch.setenv("ERGATIC_MAX_CHAIN_FILL", "1000")
-    monkeypatch.setenv("ERGATIC_MAX_CHAIN_WORK", "1e8")
     rates = independent([birth_death(2, 1e-20, 3e-20), *[birth_death(2, 1, 2)] * 9])
-    with pytest.raises(ErgaticError, match="two starts still differ"):
+    with pytest.raises(ErgaticError, match=r"two starts still differ .* after \d{3} sweeps"):
         stationary(rates)
 
 

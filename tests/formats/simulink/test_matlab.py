@@ -157,6 +157,18 @@ def test_a_long_loop_meets_a_limit(monkeypatch):
         workspace("for a = 1:1e6, for b = 1:1e6, c = a; end, end")
 
 
+def test_a_loop_that_must_pass_the_limit_is_refused_in_its_first_turns(monkeypatch):
+    turns, define = [], Workspace.define
+    monkeypatch.setattr(Workspace, "define", lambda *given, **named: turns.append(1) or define(*given, **named))
+    with pytest.raises(ErgaticError, match="ERGATIC_MAX_MATLAB_STEPS"):
+        workspace("s = 0; for a = 1:1e6, s = s + a; end")
+    assert 2 < len(turns) < 20
+
+
+def test_a_long_loop_that_breaks_off_is_not_refused():
+    assert value("s", "s = 0; for a = 1:1e6, s = s + a; if a == 100, break; end, end") == 5050
+
+
 def test_a_parameter_script_keeps_its_formulas(tmp_path):
     savemat(tmp_path / "data.mat", {"gain": 4.0})
     (tmp_path / "more.m").write_text("load data\nv = [1; m];")
