@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 class Table(Protocol):
     """Named columns from a file. Names match in any letter case and spacing."""
 
+    source: str
+
     @property
     def columns(self) -> Sequence[str]: ...
     def __len__(self) -> int: ...

@@ -11,12 +11,21 @@ from typing import Any
 import numpy as np
 
 from ergatic.engine import hooks
-from ergatic.engine.diagram.diagram import Diagram
+from ergatic.engine.diagram.diagram import Diagram, Settings
 from ergatic.engine.diagram.values import inside
-from ergatic.engine.errors import ErgaticError, quoted, suggest, warn
+from ergatic.engine.errors import ErgaticError, Place, quoted, suggest, warn
 from ergatic.engine.symbolic.program import Array
 
-_FRACTION_OF_A_SECOND = re.compile(r"[\W_](?:[mμun]s|milli|micro|nano)")
+_UNITS = {
+    "nanoseconds": "ns|nano.*",
+    "microseconds": "[μu]s|micro.*",
+    "milliseconds": "ms|msec|milli.*",
+    "seconds": "s|secs?|seconds?",
+    "minutes": "mins?|minutes?",
+    "hours": "h|hrs?|hours?",
+    "days": "d|days?",
+    "years": "y|yrs?|years?",
+}
 _NO_SIGNALS = "a table of signals needs a column of times, a column of values and at least one row."
 
 
@@ -32,10 +41,10 @@ def _time_column(table: hooks.Table, chosen: Sequence[str]) -> str:
     if named:
         return named[0]
     if not spare:
-        raise ErgaticError(_NO_SIGNALS)
+        raise ErgaticError(_NO_SIGNALS, Place(table.source))
     if len(table.columns) > 2 and (rival := next((name for name in spare[1:] if _rises(table, name)), None)):
         warn(
-            f"{table.place(0, rival).file}: no column is called 'time', so {quoted(spare[0])} was taken for it, "
+            f"{table.source}: no column is called 'time', so {quoted(spare[0])} was taken for it, "
             f"but {quoted(rival)} could be the time too. Call the right one 'time'."
         )
     return spare[0]
@@ -49,21 +58,37 @@ def _rises(table: hooks.Table, name: str) -> bool:
     return bool(steps.any() and (steps >= 0).all())
 
 
-def measured(table: hooks.Table, columns: Sequence[str] | None = None) -> tuple[Array, dict[str, Array]]:
-    """Return a table's times, and the chosen columns or all the others."""
-    chosen = [columns] if isinstance(columns, str) else columns or []
-    if not len(table) or len(table.columns) < 2 or not all(isinstance(name, str) for name in chosen):
-        raise ErgaticError(_NO_SIGNALS)
-    clock = _time_column(table, chosen)
-    names = chosen or [name for name in table.columns if name != clock]
-    if _FRACTION_OF_A_SECOND.search(clock.casefold()):
+def _unit(text: str) -> str:
+    """Return the unit of time that a text ends in, if any."""
+    word = ["", *re.findall(r"[^\W_]+", text.casefold())][-1]
+    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, word)), "")
+
+
+def _check_clock(table: hooks.Table, clock: str, times: Array, settings: Settings | None) -> None:
+    """Times are taken as they stand, so warn of those that seem to be on another clock than the diagram's."""
+    file, theirs, ours = table.source, _unit(clock), _unit(settings.time_unit) if settings else ""
+    if theirs and theirs != (ours or ("seconds" if theirs.endswith("seconds") else theirs)):
         warn(
-            f"{table.place(0, clock).file}: the times in {quoted(clock)} are not converted to seconds. "
+            f"{file}: the times in {quoted(clock)} are not converted to {ours or 'seconds'}. "
             "If the diagram counts in the same unit, call the column 'time'."
         )
+    if settings and settings.start == 0 and times[0] > max(1e4, 10 * (times[-1] - times[0])):
+        warn(f"{file}: the times begin at {times[0]:.10g}, but the diagram's at 0, and they are not shifted.")
+
+
+def measured(
+    table: hooks.Table, columns: Sequence[str] | None = None, settings: Settings | None = None
+) -> tuple[Array, dict[str, Array]]:
+    """Return a table's times, and the chosen columns or all the others. `settings` are those of their diagram."""
+    chosen = [columns] if isinstance(columns, str) else columns or []
+    if not len(table) or len(table.columns) < 2 or not all(isinstance(name, str) for name in chosen):
+        raise ErgaticError(_NO_SIGNALS, Place(table.source))
+    clock = _time_column(table, chosen)
+    names = chosen or [name for name in table.columns if name != clock]
     times = table.numbers(clock)
     for row in np.flatnonzero(np.diff(times) < 0):
         raise table.error(int(row) + 1, clock, "the times must not decrease.")
+    _check_clock(table, clock, times, settings)
     return times, {name: table.numbers(name) for name in names}
 
 
@@ -86,7 +111,7 @@ def with_inputs(diagram: Diagram, inputs: Any) -> Diagram:
         with inside(subject=f"the data for '{name}'"):
             if isinstance(data, str | os.PathLike):
                 table = hooks.read_table(Path(data))
-                times, columns = measured(table, [name] if table.has(name) else None)
+                times, columns = measured(table, [name] if table.has(name) else None, diagram.simulation)
                 data = (times, np.column_stack(list(columns.values())))
             if not isinstance(data, tuple | list) or len(data) not in (2, 3) or np.ndim(data[0]) != 1:
                 raise ErgaticError('give a path, (times, values) or (times, values, "hold").')
@@ -103,5 +128,5 @@ def _columns_by_block(diagram: Diagram, path: Path) -> dict[str, tuple[Array, Ar
         raise ErgaticError(f"no column of {path} is named after one of the diagram's Input blocks ({known}).")
     if unfed := [name for name in diagram.inlets if name not in names]:
         warn(f"{path} has no column for {', '.join(map(repr, unfed))}; such Input blocks keep their values.")
-    times, columns = measured(table, names)
+    times, columns = measured(table, names, diagram.simulation)
     return {name: (times, samples) for name, samples in columns.items()}

@@ -33,6 +33,7 @@ _DATE = re.compile(
     r"|\d{1,4}-\d{1,4}|0\d/\d{1,4}|\d{1,4}/0\d",  # two parts of a date; 1/12 is a fraction
     re.IGNORECASE,
 )
+_LOST_SUPERSCRIPT = re.compile(r"([0-9.,]+) ?[*x×·∙⋅] ?10(-[0-9]+)")
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(?::\d\d)?.*")
 _NOT_FINITE = ("nan", "inf", "infinity", "∞")
 _TRUTH_VALUES = ("true", "false")
@@ -131,6 +132,8 @@ def _known_cause(spelling: str) -> str | None:
         return "it is empty, but a number is needed. Write 0 if that is meant."
     if len(spelling) <= _LONGEST and _DATE.fullmatch(spelling):
         return _date(spelling)
+    if power := _LOST_SUPERSCRIPT.fullmatch(spelling):
+        return f"{quoted(spelling)} looks like a power of ten that lost its superscript. Write {power[1]}e{power[2]}."
     if _TIME_OF_DAY.fullmatch(spelling):
         return f"{quoted(spelling)} is a time of day, not a number. Give it as a count of time units."
     if spelling.lower() in _TRUTH_VALUES:

@@ -1,7 +1,7 @@
 import pytest
 
-from ergatic import ErgaticError, ErgaticWarning
-from ergatic.engine.measured import measured
+from ergatic import Diagram, ErgaticError, ErgaticWarning
+from ergatic.engine.measured import measured, with_inputs
 from ergatic.formats.tables import parse_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -40,3 +40,26 @@ def test_two_columns_of_times_are_refused():
 def test_milliseconds_are_not_taken_for_seconds_in_silence():
     with pytest.warns(ErgaticWarning, match="not converted"):
         assert times("n,Time [ms],v") == [0, 10]
+
+
+def played(folder, text, **simulation):
+    (folder / "log.csv").write_text(text)
+    diagram = Diagram(blocks={"v": {"type": "Input"}}, outputs=["v"], simulation=simulation)
+    return with_inputs(diagram, folder / "log.csv")
+
+
+def test_times_in_another_unit_than_the_diagrams_are_warned_of(tmp_path):
+    played(tmp_path, "Time [ms],v\n0,1\n", time_unit="milliseconds")
+    with pytest.warns(ErgaticWarning, match=r"'Time \[min\]' are not converted to hours"):
+        played(tmp_path, "Time [min],v\n0,1\n", time_unit="h")
+
+
+def test_times_of_the_calendar_are_warned_of_unless_the_diagram_starts_there(tmp_path):
+    played(tmp_path, log := "time,v\n1700000000,1\n1700000060,2\n", start=1.7e9, stop=1.8e9)
+    with pytest.warns(ErgaticWarning, match="begin at 1700000000.*not shifted"):
+        played(tmp_path, log)
+
+
+def test_a_table_of_no_rows_is_named(tmp_path):
+    with pytest.raises(ErgaticError, match=r"log\.csv.*at least one row"):
+        played(tmp_path, "time,v\n")

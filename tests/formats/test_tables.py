@@ -223,6 +223,12 @@ def test_short_date_or_truth_value_is_not_worked_out(cell):
         table(f"to;rate\na;1/12\nb;{cell}\n").expressions("rate")
 
 
+@pytest.mark.parametrize("cell", ["2*10-6", "2 × 10−6", "2·10-6"])
+def test_a_power_of_ten_without_its_superscript_is_not_a_subtraction(cell):
+    with pytest.raises(ErgaticError, match=r"cell B2.*superscript. Write 2e-6"):
+        table(f"to;rate\nb;{cell}\n").expressions("rate")
+
+
 @pytest.mark.parametrize("name", ["Rate (1/h)", "rate [1/s]", "Rate per year", "rate (h^-1)", "rate_per_hour"])
 def test_rate_may_name_its_unit_of_time(name):
     assert transitions(CLEAN.replace("rate", name)) == ROWS
