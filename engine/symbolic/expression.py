@@ -18,7 +18,14 @@ ONE_ARGUMENT = (
     *("atan", "sinh", "cosh", "tanh", "expm1", "log1p", "lgamma"),
 )
 # The number of arguments of each function; 0 is any.
-_ARITY = {**dict.fromkeys(ONE_ARGUMENT, 1), "sum": 1, "prod": 1, "mod": 2, "atan2": 2, "if": 3, "min": 0, "max": 0}
+_ARITY = {
+    **dict.fromkeys((*ONE_ARGUMENT, "isnan", "sum", "prod"), 1),
+    "mod": 2,
+    "atan2": 2,
+    "if": 3,
+    "min": 0,
+    "max": 0,
+}
 
 # How tightly each operator binds; a binary one has its strength and its function.
 NOT, COMPARISON, SIGN, POWER = 3, 4, 7, 8

@@ -231,7 +231,7 @@ def _round(x: Node) -> Node:
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
     **{op: _primitive(op) for op in (*LIBRARY, "add", "sub", "mul", "div", "neg", "sqrt", "abs", "min", "max")},
-    **{op: _primitive(op) for op in ("floor", "lt", "le", "eq", "select", "clip", "uniform", "latch", "rate")},
+    **{op: _primitive(op) for op in ("floor", "lt", "le", "eq", "isnan", "select", "clip", "uniform", "latch", "rate")},
     "gt": lambda a, b: apply("lt", b, a),
     "ge": lambda a, b: apply("le", b, a),
     "ne": lambda a, b: 1 - apply("eq", a, b),

@@ -8,7 +8,7 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab.arrays import to_array
 from ergatic.formats.simulink.matlab.workspace import Workspace
 from ergatic.formats.simulink.reading.containers import read_model
-from ergatic.formats.simulink.reading.model import Block, End, Line, Model, System
+from ergatic.formats.simulink.reading.model import Block, End, Line, Mask, Model, System
 from ergatic.formats.simulink.translation.context import Context
 from ergatic.formats.simulink.translation.node import Node
 from ergatic.formats.simulink.translation.table import TABLE
@@ -70,6 +70,7 @@ class Hierarchy:
                         nodes[target.block].sources[target.port] = (nodes[source.block], source.port)
 
     def _place(self, block: Block, parent: Node, workspace: Workspace, library: str) -> Node:
+        block = _overridden(block, parent)
         node = Node(block, parent, workspace, self._context)
         self._context.nodes.append(node)
         limits.BLOCKS.check(len(self._context.nodes), "the model")
@@ -158,15 +159,29 @@ class Hierarchy:
         raise ErgaticError("its library links go round in a circle")
 
 
+def _overridden(block: Block, parent: Node) -> Block:
+    """Return a block of a library with the values that the links around it give it. The outermost link wins."""
+    path = block.name.replace("/", "//")
+    for system in (parent, *parent.enclosing()):
+        if changes := system.block.overrides.get(" ".join(path.split())):
+            block = replace(block, values=block.values | changes, mask=_mask_with(block.mask, changes))
+        path = f"{system.name.replace('/', '//')}/{path}"
+    return block
+
+
+def _mask_with(mask: Mask | None, texts: dict[str, str]) -> Mask | None:
+    return mask and mask._replace(parameters=[p._replace(text=texts.get(p.name, p.text)) for p in mask.parameters])
+
+
 def _linked(link: Block, original: Block) -> Block:
-    mask = original.mask
-    if mask:
-        if any(parameter.style == "promote" for parameter in mask.parameters):
-            raise ErgaticError("its library block promotes parameters, which is not supported. Break the link")
-        mask = mask._replace(parameters=[p._replace(text=link.values.get(p.name, p.text)) for p in mask.parameters])
+    mask = _mask_with(original.mask, link.values)
+    if mask and any(parameter.style == "promote" for parameter in mask.parameters):
+        raise ErgaticError("its library block promotes parameters, which is not supported. Break the link")
+    paths = {*original.overrides, *link.overrides}
+    overrides = {path: original.overrides.get(path, {}) | link.overrides.get(path, {}) for path in paths}
     values = original.values | link.values | {"SourceBlock": original.values.get("SourceBlock", "")}
     own = {"name": link.name, "identity": link.identity, "signal_names": link.signal_names}
-    return replace(original, values=values, mask=mask, logged_ports=link.logged_ports, **own)  # type: ignore[arg-type]
+    return replace(original, values=values, mask=mask, overrides=overrides, logged_ports=link.logged_ports, **own)  # type: ignore[arg-type]
 
 
 def _chart_period(block: Block) -> str:

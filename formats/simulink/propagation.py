@@ -168,7 +168,11 @@ def _translate(node: Node) -> None:
         unknown = f"the library block {source}" if node.type == "Reference" else f"the block type {node.type}"
         node.refuse(_UNSUPPORTED.get(node.type, f"{unknown} is not supported. {_REBUILD}"))
     translate, typed = TABLE[node.type]
+    if node.block.overrides and node.block.type == "Reference":
+        node.note("it changes blocks inside Simulink's own library block, which is left as it is here")
     result = translate(node)
+    if "frame based" in node.text("InputProcessing", "") and node.input().width > 1:
+        node.refuse("frame-based processing is not supported")
     listed = [] if result is None else [result] if isinstance(result, Wire) else result
     outputs: dict[Port, Wire] = dict(enumerate(listed, 1)) if isinstance(listed, list) else listed
     for port, wire in outputs.items():

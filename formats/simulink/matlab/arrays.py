@@ -248,3 +248,16 @@ def assign(array: Array, subscripts: list[Array | None], value: Array) -> Array:
     target = result.reshape(-1, order="F") if single else result
     target[np.ix_(*positions)] = value.flat[0] if value.size == 1 else value.reshape(lengths, order="F")
     return result if kind == "double" else convert(result, kind)
+
+
+def assign_by_signal(array: Array, subscript: Array, value: Array) -> Array:
+    """Return a copy with array(subscript) = value, for a mask or one position. A position out of range gives NaN."""
+    is_mask = class_of(subscript) == "logical"
+    if value.size != 1 or subscript.size != (array.size if is_mask else 1):
+        raise NeedsNumbers
+    if is_mask:
+        return elementwise("if", subscript.reshape(array.shape, order="F"), value, array)
+    places = np.arange(1.0, array.size + 1).reshape(array.shape, order="F")
+    inside = elementwise("and", operate(">=", subscript, scalar(1.0)), operate("<=", subscript, scalar(places.max())))
+    changed = elementwise("if", operate("==", subscript, places), value, array)
+    return elementwise("if", inside, changed, scalar(math.nan))

@@ -237,9 +237,9 @@ class Evaluator:
         if name in DERIVED and nodes:
             return (self._derived(name, arguments()),)
         if name in BUILTINS:
-            compute, symbolic = BUILTINS[name]
+            compute, symbolic, plain = BUILTINS[name]
             values = arguments()
-            values[symbolic:] = map(self.numbers, values[symbolic:])
+            values = [value if plain <= at < symbolic else self.numbers(value) for at, value in enumerate(values)]
             try:
                 result = self.computed(compute, *values, what=f"{name}()")
             except ErgaticError:

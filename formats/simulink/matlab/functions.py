@@ -10,7 +10,16 @@ import numpy as np
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab import arrays, design
 from ergatic.formats.simulink.matlab.arrays import EMPTY, check_size, elementwise, to_array
-from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, SHARED_FUNCTIONS, Array, convert, scalar
+from ergatic.formats.simulink.matlab.terms import (
+    INTEGER_CLASSES,
+    SHARED_FUNCTIONS,
+    Array,
+    NeedsNumbers,
+    class_of,
+    convert,
+    is_live,
+    scalar,
+)
 
 CONSTANTS: dict[str, Any] = {"pi": math.pi, "eps": 2.0**-52, "i": 1j, "j": 1j}
 CONSTANTS |= {"realmax": float(np.finfo(float).max), "realmin": float(np.finfo(float).tiny)}
@@ -41,7 +50,6 @@ DERIVED = {
     "rdivide": "x./y",
     "mtimes": "x*y",
     "fix": "sign(x).*floor(abs(x))",
-    "rem": "x - y.*fix(x./y)",
     "nthroot": "sign(x).*abs(x).^(1./y)",
     "and": "x & y",
     "or": "x | y",
@@ -52,7 +60,6 @@ DERIVED = {
     "db2mag": "10.^(x/20)",
     "mag2db": "20*log10(x)",
     "transpose": "x.'",
-    "dot": "sum(x(:).*y(:))",
     "trace": "sum(diag(x))",
     "realsqrt": "sqrt(x)",
     "clip": "min(max(x, y), z)",
@@ -70,6 +77,8 @@ class Builtin(NamedTuple):
 
     compute: Callable[..., Any]
     symbolic: int = 0
+    # So many of those are plain numbers all the same.
+    plain: int = 0
 
 
 def _whole(value: Any) -> int:
@@ -126,11 +135,19 @@ def _mean(array: Array, dimension: Any = None) -> Array:
     return elementwise("/", _fold("+", array, dimension), scalar(float(array.shape[_axis(array, dimension)])))
 
 
-def _norm(array: Array) -> Array:
+def _norm(array: Array, kind: Any = None) -> Any:
+    if isinstance(kind, str) and kind == "fro":
+        array, kind = array.reshape(-1, 1), None
+    order = 2.0 if kind is None else float(kind if isinstance(kind, str) else kind.item())
     if min(array.shape) > 1:
-        raise ErgaticError("the norm of a matrix is not supported")
-    magnitudes = elementwise("abs", array) if array.dtype.kind == "c" else array
-    return elementwise("sqrt", _fold("+", elementwise("^", magnitudes, scalar(2.0))))
+        if array.dtype == object:
+            raise NeedsNumbers
+        return np.linalg.norm(array * 1.0, order)
+    magnitudes = array if order == 2 and array.dtype.kind != "c" else elementwise("abs", array)
+    if math.isinf(order):
+        return _fold("max" if order > 0 else "min", magnitudes)
+    total = _fold("+", elementwise("^", magnitudes, scalar(order)))
+    return elementwise("sqrt", total) if order == 2 else elementwise("^", total, scalar(1 / order))
 
 
 def _size(value: Any, dimension: Any = None) -> Any:
@@ -188,10 +205,38 @@ def _small(array: Array) -> Array:
     return array * 1.0
 
 
-def _interpolated(x: Array, y: Array, at: Array) -> Array:
-    if np.any(np.diff(x.ravel()) <= 0):
-        raise ErgaticError("the points must increase")
-    return np.asarray(np.interp(at, x.ravel(), y.ravel(), left=math.nan, right=math.nan))
+def _logspaced(start: Array, stop: Array, count: Any = None) -> Array:
+    """A range of exponents that ends at pi means a range of numbers that ends there."""
+    last = np.log10(stop) if stop.item() == math.pi else stop
+    return 10.0 ** _spaced(start, last, scalar(50) if count is None else count)
+
+
+def _interpolated(x: Array, y: Array, at: Array, method: Any = "linear", outside: Any = None) -> Array:
+    if at.dtype == object and not is_live(at):
+        raise NeedsNumbers
+    if method != "linear" or x.size != y.size or x.size < 2 or (isinstance(outside, str) and outside != "extrap"):
+        raise ErgaticError("interp1() is supported for two vectors of one length, with the method 'linear'")
+    order = np.argsort(x.ravel())
+    points, values = x.ravel()[order] * 1.0, y.ravel()[order] * 1.0
+    if not np.all(np.diff(points) > 0):
+        raise ErgaticError("the points must differ")
+    slopes = np.diff(values) / np.diff(points)
+
+    def line(piece: Any) -> Array:
+        rise = elementwise("*", np.atleast_2d(slopes[piece]), elementwise("-", at, np.atleast_2d(points[piece])))
+        return elementwise("+", np.atleast_2d(values[piece]), rise)
+
+    if at.dtype != object:
+        result = line(np.searchsorted(points[1:-1], at, "right"))
+    else:
+        check_size(len(points), at.size, 10_000)
+        result = line(0)
+        for piece in range(1, len(slopes)):
+            result = elementwise("if", elementwise("<", at, scalar(points[piece])), result, line(piece))
+    if isinstance(outside, str):
+        return result
+    is_outside = elementwise("or", elementwise("<", at, scalar(points[0])), elementwise(">", at, scalar(points[-1])))
+    return elementwise("if", is_outside, scalar(math.nan) if outside is None else outside, result)
 
 
 def _struct(*pairs: Any) -> dict[str, Any]:
@@ -200,8 +245,67 @@ def _struct(*pairs: Any) -> dict[str, Any]:
     return dict(zip(pairs[::2], pairs[1::2], strict=True))
 
 
+def _remainder(a: Array, b: Array) -> Array:
+    """It is 0 if the divisor is not whole and the quotient misses a whole number by rounding alone."""
+    plain = elementwise("mod", a, b)
+    if class_of(plain) in INTEGER_CLASSES:
+        return plain
+    quotient = elementwise("/", a, b)
+    miss = elementwise("abs", elementwise("-", quotient, elementwise("round", quotient)))
+    is_near = elementwise("<=", miss, elementwise("*", scalar(CONSTANTS["eps"]), elementwise("abs", quotient)))
+    is_whole = elementwise("==", b, elementwise("floor", b))
+    return elementwise("if", is_whole, plain, elementwise("if", is_near, scalar(0.0), plain))
+
+
 def _mod(a: Array, b: Array) -> Array:
-    return elementwise("if", elementwise("==", b, scalar(0.0)), a, elementwise("mod", a, b))
+    return elementwise("if", elementwise("==", b, scalar(0.0)), a, _remainder(a, b))
+
+
+def _rem(a: Array, b: Array) -> Array:
+    return elementwise("*", elementwise("sign", a), _remainder(elementwise("abs", a), elementwise("abs", b)))
+
+
+def _round(x: Array, digits: Any = None) -> Array:
+    if digits is None:
+        return elementwise("round", x)
+    there, back = ("*", "/") if _whole(digits) >= 0 else ("/", "*")
+    scale = scalar(10.0 ** abs(_whole(digits)))
+    return elementwise(back, elementwise("round", elementwise(there, x, scale)), scale)
+
+
+def _dot(a: Array, b: Array) -> Array:
+    if 1 in a.shape and 1 in b.shape:
+        a, b = a.reshape(-1, 1), b.reshape(-1, 1)
+    if a.shape != b.shape:
+        raise ErgaticError(f"the sizes {arrays.size_text(a)} and {arrays.size_text(b)} do not agree")
+    return _fold("+", elementwise("*", a.conj() if a.dtype.kind == "c" else a, b))
+
+
+def _from_blocks(rows: list[list[Array]]) -> Array:
+    return to_array(arrays.join([arrays.join(row, 1) for row in rows], 0))
+
+
+def _kron(a: Array, b: Array) -> Array:
+    check_size(a.size, b.size)
+    return _from_blocks([[elementwise("*", scalar(item), b) for item in row] for row in a])
+
+
+def _block_diagonal(*blocks: Array) -> Array:
+    widths = [block.shape[1] for block in blocks]
+    check_size(sum(map(len, blocks)), sum(widths))
+    rows = [
+        [np.zeros((len(block), sum(widths[:at]))), block, np.zeros((len(block), sum(widths[at + 1 :])))]
+        for at, block in enumerate(blocks)
+    ]
+    return _from_blocks(rows)
+
+
+def place_of_extreme(operation: str, array: Array) -> Array:
+    """Return where the first least or greatest element stands, in a vector or in each column."""
+    extreme, place = _fold(operation, array), scalar(1.0)
+    for number, part in reversed(list(enumerate(_slices(array, _axis(array)), 1))):
+        place = elementwise("if", elementwise("==", part, extreme), scalar(float(number)), place)
+    return place
 
 
 def _same_text(a: Any, b: Any, *, fold: bool = False) -> Array:
@@ -218,7 +322,7 @@ def _unary(operation: str, x: Array) -> Array:
 
 _ANY = 1000
 BUILTINS: dict[str, Builtin] = {
-    **{name: Builtin(partial(_unary, name), 1) for name in (*SHARED_FUNCTIONS, "round")},
+    **{name: Builtin(partial(_unary, name), 1) for name in (*SHARED_FUNCTIONS, "isnan")},
     **{name: Builtin(partial(_cast, name), 1) for name in (*INTEGER_CLASSES, "double", "single", "logical")},
     **{name: Builtin(partial(_filled, fill)) for name, fill in (("zeros", 0.0), ("ones", 1.0), ("true", True))},
     **{name: Builtin(partial(_filled, math.inf)) for name in ("inf", "Inf")},
@@ -228,6 +332,11 @@ BUILTINS: dict[str, Builtin] = {
     "boolean": Builtin(partial(_cast, "logical"), 1),
     "atan2": Builtin(lambda y, x: elementwise("atan2", y, x), 2),
     "mod": Builtin(_mod, 2),
+    "rem": Builtin(_rem, 2),
+    "round": Builtin(_round, 1),
+    "dot": Builtin(_dot, 2),
+    "kron": Builtin(_kron, 2),
+    "blkdiag": Builtin(_block_diagonal, _ANY),
     "sum": Builtin(partial(_fold, "+"), 1),
     "prod": Builtin(partial(_fold, "*"), 1),
     "mean": Builtin(_mean, 1),
@@ -238,7 +347,6 @@ BUILTINS: dict[str, Builtin] = {
     "isempty": Builtin(lambda value: scalar(not _size(value).all()), 1),
     "isscalar": Builtin(lambda value: scalar(_size(value).prod() == 1), 1),
     "isnumeric": Builtin(lambda value: scalar(isinstance(value, np.ndarray) and value.dtype != bool), 1),
-    "isnan": Builtin(np.isnan),
     "isequal": Builtin(lambda a, b: scalar(np.array_equal(to_array(a), to_array(b)))),
     "eye": Builtin(lambda *lengths: np.eye(*(_filled(0, *lengths).shape[:2]))),
     "diag": Builtin(_diag, 1),
@@ -256,10 +364,10 @@ BUILTINS: dict[str, Builtin] = {
     "poly": Builtin(lambda a: np.atleast_2d(np.poly(_small(a if min(a.shape) > 1 else a.ravel())))),
     "roots": Builtin(lambda a: np.roots(_small(a).ravel())[:, None]),
     "linspace": Builtin(_spaced),
-    "logspace": Builtin(lambda start, stop, count=scalar(50): 10.0 ** _spaced(start, stop, count)),  # noqa: B008
+    "logspace": Builtin(_logspaced),
     "cumsum": Builtin(lambda a, dimension=None: np.cumsum(a * 1.0, _axis(a, dimension))),
     "diff": Builtin(lambda a: np.diff(a * 1.0, axis=_axis(a))),
-    "interp1": Builtin(_interpolated),
+    "interp1": Builtin(_interpolated, 3, plain=2),
     "factorial": Builtin(np.vectorize(lambda n: math.gamma(n + 1), otypes=[float])),
     "real": Builtin(lambda a: a.real, 1),
     "imag": Builtin(np.imag),

@@ -36,7 +36,7 @@ def _mod(a: Any, b: Any) -> Any:
 _ALIKE = "exp log log10 sqrt abs sign floor ceil sin cos tan asin acos atan atan2 sinh cosh tanh expm1 log1p"
 SHARED_FUNCTIONS = tuple(_ALIKE.split())
 _TESTS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal", "==": "equal", "!=": "not_equal"}
-_TESTS |= {word: f"logical_{word}" for word in ("and", "or", "not")}
+_TESTS |= {word: f"logical_{word}" for word in ("and", "or", "not")} | {"isnan": "isnan"}
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in SHARED_FUNCTIONS},
     **{name: getattr(np, function) for name, function in _TESTS.items()},

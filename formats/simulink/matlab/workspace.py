@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab import arrays, syntax, terms
 from ergatic.formats.simulink.matlab.arrays import EMPTY, elementwise, to_array
 from ergatic.formats.simulink.matlab.evaluator import Budget, Evaluator, Undefined, Unknown
+from ergatic.formats.simulink.matlab.functions import place_of_extreme
 from ergatic.formats.simulink.matlab.matfile import read_mat
 from ergatic.formats.simulink.matlab.parser import parse_expression
 from ergatic.formats.simulink.matlab.session import Session
@@ -21,7 +24,7 @@ from ergatic.formats.simulink.matlab.syntax import Assignment, Body, Call, Comma
 from ergatic.formats.simulink.matlab.terms import Array, Variable
 from ergatic.formats.text import read_bytes, read_text
 
-# Commands that only show or tidy. `clear` is among them: it would drop the values that the user gave.
+# Commands that only show or tidy.
 HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
 # A value reached through more operations than this, as by a loop, is kept as a number.
 _LONGEST_ANCESTRY = 60
@@ -152,10 +155,11 @@ class Workspace(Evaluator):
         names = syntax.assigned_names((statement,))
         if isinstance(statement, Assignment):
             names = [syntax.assigned_path(target) for target in statement.targets if target != Name("~")]
+        cause = f"is set by `{statement.source}` in {self._origin}, which is skipped: {brief}"
+        if isinstance(error, Undefined) and brief != reason:
+            cause = error.cause if error.cause.startswith("needs") else f"needs '{error.name}', which {error.cause}"
         for name in names:
-            self.define(
-                name, Unknown(name, f"is set by `{statement.source}` in {self._origin}, which is skipped: {brief}")
-            )
+            self.define(name, Unknown(name, cause))
 
     def _statement(self, statement: syntax.Statement) -> None:
         match statement:
@@ -178,6 +182,9 @@ class Workspace(Evaluator):
         values = self.results(node)
         if isinstance(node, Call) and node.target == Name("size") and np.size(values[0]) == count:
             return tuple(map(terms.scalar, values[0].flat))
+        if isinstance(node, Call) and len(node.arguments) == 1 and node.target in (Name("min"), Name("max")):
+            name, array = syntax.root_name(node), to_array(self.evaluate(node.arguments[0]))
+            values += (self.computed(partial(place_of_extreme, name), array, what=f"{name}()"),)
         if len(values) < count:
             raise ErgaticError(f"it does not give {count} results here")
         return values
@@ -193,8 +200,12 @@ class Workspace(Evaluator):
             if (variable := terms.whole_variable(old)) and variable.name == name and not variable.is_signal:
                 old = variable.definition if variable.definition.shape == old.shape else old
                 self.fixed |= variable.fixed
-            subscripts = list(map(self.numbers, self.subscripts(old, target.arguments)))
-            value = self.computed(lambda a, b: arrays.assign(a, subscripts, b), old, to_array(value), what="an index")
+            subscripts = self.subscripts(old, target.arguments)
+            if len(subscripts) == 1 and _holds_signal(subscripts[0]):
+                value = self.computed(arrays.assign_by_signal, old, subscripts[0], to_array(value), what="an index")
+            else:
+                plain = list(map(self.numbers, subscripts))
+                value = self.computed(lambda a, b: arrays.assign(a, plain, b), old, to_array(value), what="an index")
             self.budget.spend(value.size // 1000)
         elif syntax.has_index(target):
             raise ErgaticError("assigning into cells and struct arrays is not supported")
@@ -230,6 +241,8 @@ class Workspace(Evaluator):
                         break
 
     def _command(self, word: str, arguments: tuple[str, ...]) -> None:
+        if word in ("clear", "clearvars"):
+            self._clear(arguments)
         if word in HARMLESS or (not arguments and self.lookup(word) is not None):
             return
         if word == "load" and arguments and (path := self.session.neighbour(arguments[0], ".mat")):
@@ -247,6 +260,29 @@ class Workspace(Evaluator):
             raise ErgaticError("no such script or data file is in the same folder")
         else:
             raise ErgaticError("only assignments are carried out")
+
+    def _clear(self, arguments: tuple[str, ...]) -> None:
+        """Forget variables, but none that the user gave."""
+        cut = arguments.index("-except") if "-except" in arguments else len(arguments)
+        wanted, spared = arguments[:cut], arguments[cut + 1 :]
+        if any(argument.startswith("-") for argument in wanted + spared):
+            raise ErgaticError("this option is not supported")
+        wanted = ("*",) if wanted in ((), ("all",), ("variables",), ("classes",)) else wanted
+        for name in list(self.values):
+            if any(fnmatchcase(name, p) for p in wanted) and not any(fnmatchcase(name, p) for p in spared):
+                self._forget(name, self.values)
+
+    def _forget(self, name: str, holder: dict[str, Any]) -> None:
+        key = name.rpartition(".")[2]
+        if name in self.given:
+            return
+        if isinstance(value := holder.pop(key), dict):
+            fields = dict(value)
+            for field in value:
+                self._forget(f"{name}.{field}", fields)
+            holder |= {key: fields} if fields else {}
+        elif isinstance(value, np.ndarray) and (variable := terms.whole_variable(value)):
+            variable.superseded |= variable.name == name.removesuffix(".Value") and variable.owner is self.owner
 
     def call_user(self, name: str, arguments: Callable[[], list[Any]]) -> tuple[Any, ...] | None:
         if name not in self.functions and name not in self.session.functions:

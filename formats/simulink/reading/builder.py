@@ -46,6 +46,9 @@ class Builder:
             values |= entries.values
         # Classic lines name their blocks, and XML lines number them.
         block = Block(kind, name, name if section.line else own.get("SID", name), values, mask=_mask(section))
+        for entry in (entry for data in section.all("LinkData") for entry in data.all("DialogParameters")):
+            changes = _renamed(entry.values)
+            block.overrides[" ".join(changes.pop("BlockName", "").split())] = changes
         if counts := section.first("PortCounts").values:
             block.inputs, block.outputs = _count(counts.get("in", "0")), _count(counts.get("out", "0"))
         elif "Ports" in own:

@@ -64,7 +64,9 @@ def parse_classic(text: str) -> Section:
             section.name = section.values.get("$ClassName", section.name)
             open_sections.pop()
         elif line[-1] == "{" and '"' not in line:
-            section.children.append(Section(line[:-1].strip(), line=number))
+            # LinkData names a block before each of its sections, where XML puts the name inside.
+            inherited = dict(section.values) if section.name == "LinkData" else {}
+            section.children.append(Section(line[:-1].strip(), inherited, line=number))
             open_sections.append(section.children[-1])
             if len(open_sections) > DEEPEST:
                 raise ErgaticError(f"the file nests its sections more than {DEEPEST} deep, which no model does.")

@@ -66,6 +66,8 @@ class Block:
     mask: Mask | None = None
     system: System | None = None
     chart: Chart | None = None
+    # For a library link: the values that it gives to blocks inside the original, by their paths there.
+    overrides: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 class System(NamedTuple):

@@ -10,13 +10,15 @@ from ergatic.formats.simulink.matlab.terms import Array, scalar
 from ergatic.formats.simulink.translation.datatypes import cast, declared_type, is_inherited, widest
 from ergatic.formats.simulink.translation.node import Node, Rows
 from ergatic.formats.simulink.translation.routing import rearranged
-from ergatic.formats.simulink.translation.signals import Misfit, Wire, shape_of
+from ergatic.formats.simulink.translation.signals import Misfit, Wire, oriented_shape, shape_of
 from ergatic.formats.simulink.translation.table import translates
 
 _SHARED = (
     *("exp", "log", "log10", "sqrt", "square", "reciprocal", "floor", "ceil", "round"),
     *("sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"),
 )
+# A remainder is 0 if the divisor is not whole and the quotient misses a whole number by rounding alone.
+_DIVIDES = "{v} != floor({v}) and abs({u}/{v} - round({u}/{v})) <= 2^-52*abs({u}/{v})"
 _FORMULAS = {
     "10^u": "10^{u}",
     "2^u": "2^{u}",
@@ -31,8 +33,8 @@ _FORMULAS = {
     # Simulink keeps the argument of these two within their domain.
     "asin": "asin(min(max({u}, -1), 1))",
     "acos": "acos(min(max({u}, -1), 1))",
-    "mod": "if({v} == 0, {u}, mod({u}, {v}))",
-    "rem": "sign({u})*mod(abs({u}), abs({v}))",
+    "mod": f"if({{v}} == 0, {{u}}, if({_DIVIDES}, 0, mod({{u}}, {{v}})))",
+    "rem": f"if({_DIVIDES}, 0, sign({{u}})*mod(abs({{u}}), abs({{v}})))",
     "signed pow": "if({u} < 0 and {v} != floor({v}), -(-{u})^{v}, {u}^{v})",
 }
 
@@ -50,7 +52,7 @@ def _collapsed(node: Node, u: Wire, operation: str, inverted: bool) -> Wire | No
     slices = [terms.take([at], axis) for at in range(terms.shape[axis])]
     total = reduce(lambda a, b: arrays.elementwise(operation, a, b), slices)
     inverse = arrays.elementwise("neg", total) if operation == "+" else arrays.elementwise("/", scalar(1.0), total)
-    return node.computed(inverse if inverted else total)
+    return node.computed(inverse if inverted else total, shape=oriented_shape(total))
 
 
 @translates("Sum")
@@ -89,8 +91,8 @@ def _matrix_product(node: Node, factors: list[Array], signs: str) -> Wire:
             result = arrays.operate("*", result, factor)
     except (ErgaticError, ValueError) as error:
         raise Misfit(f"its matrix product cannot be formed: {error}") from None
-    is_row = len(result) == 1 and result.size > 1 and any(len(wire.shape) > 1 for wire in node.outcome.inputs.values())
-    return node.computed(result, shape=result.shape if is_row else shape_of(result))
+    has_matrix = any(len(wire.shape) > 1 for wire in node.outcome.inputs.values())
+    return node.computed(result, shape=(oriented_shape if has_matrix else shape_of)(result))
 
 
 @translates("Gain")
@@ -103,7 +105,8 @@ def gain(node: Node) -> Wire:
     matrix = factor if side == "left" else factor.T
     u = node.input(width=matrix.shape[-1])
     if u.width == matrix.shape[-1] and min(*u.shape, u.width) in (1, u.width) and matrix.ndim == 2:
-        return node.add("Gain", u, gain=Rows(matrix), shape=(len(matrix),))
+        is_row = side == "right" and len(u.shape) > 1 and len(matrix) > 1
+        return node.add("Gain", u, gain=Rows(matrix), shape=(1, len(matrix)) if is_row else (len(matrix),))
     if len(u.shape) == 1:
         return node.add("Gain", node.sized_input(matrix.shape[-1]), gain=Rows(matrix), shape=(len(matrix),))
     terms = node.symbol(u, "u")

@@ -8,15 +8,16 @@ import numpy as np
 
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab import syntax
-from ergatic.formats.simulink.matlab.arrays import EMPTY, to_array
+from ergatic.formats.simulink.matlab.arrays import to_array
 from ergatic.formats.simulink.matlab.evaluator import Unknown
 from ergatic.formats.simulink.matlab.parser import NAME, parse_expression
+from ergatic.formats.simulink.matlab.persistence import StatefulWorkspace
 from ergatic.formats.simulink.matlab.statements import parse_script
-from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, Array, class_of, is_live
-from ergatic.formats.simulink.matlab.workspace import FunctionWorkspace, Workspace
+from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, Array, class_of
+from ergatic.formats.simulink.matlab.workspace import Workspace
 from ergatic.formats.simulink.translation import discrete
 from ergatic.formats.simulink.translation.node import Node
-from ergatic.formats.simulink.translation.signals import Misfit, Wire, merged, shape_of
+from ergatic.formats.simulink.translation.signals import Misfit, Wire, merged, oriented_shape, shape_of
 from ergatic.formats.simulink.translation.table import translates
 
 # The Fcn block's own names for functions.
@@ -83,11 +84,13 @@ def _argument(node: Node, wire: Wire, name: str, script: str) -> Any:
     return _as_struct(wire, elements) if wire.members and re.search(rf"\b{name}\.[A-Za-z]", script) else elements
 
 
-def _output(node: Node, value: Any, part: str = "") -> Wire:
+def _output(node: Node, value: Any, part: str = "", *, flat: bool = False) -> Wire:
     if not isinstance(value, np.ndarray) or not value.size or value.dtype.kind == "c":
         node.refuse(f"'{value.name}' {value.cause}" if isinstance(value, Unknown) else "an output is not a real array")
     rate = merged(wire.rate for wire in node.outcome.inputs.values())
-    return node.computed(value, part, rate=rate, kind=class_of(value))
+    return node.computed(
+        value, part, rate=rate, kind=class_of(value), shape=(shape_of if flat else oriented_shape)(value)
+    )
 
 
 @translates("Fcn", typed=True)
@@ -100,7 +103,8 @@ def fcn(node: Node) -> Wire:
 def interpreted(node: Node) -> Wire:
     text = node.text("MATLABFcn")
     is_function = NAME.fullmatch(text) and text != "u" and node.workspace.lookup(text) is None
-    return _output(node, evaluated(node, "MATLABFcn", f"{text}(u)" if is_function else text, {"u": node.input()}))
+    value = evaluated(node, "MATLABFcn", f"{text}(u)" if is_function else text, {"u": node.input()})
+    return _output(node, value, flat=node.text("Output1D", "on") == "on")
 
 
 @translates("MATLAB Function", typed=True)
@@ -123,15 +127,19 @@ def matlab_function(node: Node) -> list[Wire]:
         for name in main.inputs
     }
     helpers = {function.name: function for function in functions}
+    inside = StatefulWorkspace(node.workspace.session, helpers, arguments)
     try:
-        memories = _persistent_starts(node, main, helpers, arguments)
-        inside = FunctionWorkspace(node.workspace.session, helpers, arguments | _stored(node, memories))
+        memories = inside.rehearse(main)
+        if memories:
+            inside.resume(
+                _stored(node, memories), node.symbol(replace(discrete.first_hit(node), kind="logical"), "first")
+            )
         results = inside.call(main)
     except ErgaticError as error:
         raise _as_misfit(node, error) from None
     node.outcome.fixed |= inside.all_fixed
-    for name, start in memories.items():
-        if _output(node, inside.values.get(name), f"{name} next").width != start.size:
+    for name, sample in memories.items():
+        if _output(node, inside.values.get(name), f"{name} next").width != sample.size:
             raise Misfit(f"the persistent variable '{name}' changes its size")
     lone = len(results) == 1
     wires = [
@@ -140,37 +148,10 @@ def matlab_function(node: Node) -> list[Wire]:
     return [discrete.sampled(node, wire) for wire in wires] if memories else wires
 
 
-def _persistent_starts(
-    node: Node, main: syntax.Function, helpers: dict[str, syntax.Function], arguments: dict[str, Any]
-) -> dict[str, Array]:
-    """Return the first values of persistent variables: what the code gives them while they are still empty."""
-    declared = [item for item in main.body if isinstance(item, syntax.Command) and item.word == "persistent"]
-    names = [name for item in declared for name in item.arguments]
-    if not names:
-        return {}
-    guards = [
-        number
-        for number, item in enumerate(main.body)
-        if isinstance(item, syntax.If) and any(f"isempty({name})" in item.source.replace(" ", "") for name in names)
-    ]
-    opening = FunctionWorkspace(node.workspace.session, helpers, arguments | dict.fromkeys(names, EMPTY))
-    opening.perform_all(main.body[: guards[0]] if guards else ())
-    untouched = dict(opening.values)
-    opening.perform_all(tuple(main.body[number] for number in guards))
-    node.outcome.fixed |= opening.all_fixed
-    starts = {name: opening.values[name] for name in names}
-    for name, value in opening.values.items():
-        is_plain = isinstance(value, np.ndarray) and value.size and not is_live(value)
-        if (name in names and not is_plain) or (name not in names and value is not untouched.get(name, value)):
-            node.refuse(
-                f"`if isempty(...)` must give the persistent variables fixed first values, and '{name}' has none"
-            )
-    return starts
-
-
-def _stored(node: Node, starts: dict[str, Array]) -> dict[str, Any]:
+def _stored(node: Node, samples: dict[str, Array]) -> dict[str, Array]:
+    """Return what the call before left in persistent variables that are like these samples."""
     stored = {}
-    for name, start in starts.items():
-        wire = discrete.previous(node, node.later(f"{name} next", shape_of(start)), start, f"{name} stored")
-        stored[name] = node.symbol(replace(wire, kind=class_of(start)), name).reshape(start.shape, order="F")
+    for name, sample in samples.items():
+        wire = discrete.previous(node, node.later(f"{name} next", shape_of(sample)), part=f"{name} stored")
+        stored[name] = node.symbol(replace(wire, kind=class_of(sample)), name).reshape(sample.shape, order="F")
     return stored

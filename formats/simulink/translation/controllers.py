@@ -8,7 +8,7 @@ from ergatic.formats.simulink.matlab.arrays import operate
 from ergatic.formats.simulink.matlab.terms import Array, present_values, scalar
 from ergatic.formats.simulink.translation import continuous, discrete
 from ergatic.formats.simulink.translation.node import Node
-from ergatic.formats.simulink.translation.signals import Rate, Wire, broadcast, shape_of
+from ergatic.formats.simulink.translation.signals import CONTINUOUS, Rate, Wire, broadcast, shape_of
 from ergatic.formats.simulink.translation.table import translates
 
 _ANTI_WINDUP = {"none": "none", "clamping": "clamping", "back-calculation": "back_calculation"}
@@ -160,6 +160,8 @@ def pid(node: Node) -> Wire:
             return rest
         return node.formula("{rest} + {D}*{slope}", rest=rest, D=gain, slope=continuous.derivative(node, "slope"))
     controller = _Controller(node)
+    if not controller.is_sampled:  # its dialog keeps a sample time that no longer counts
+        node.outcome.rate = CONTINUOUS
     return controller.as_ours() if controller.is_like_ours() else controller.in_parts()
 
 

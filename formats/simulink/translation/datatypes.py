@@ -21,6 +21,7 @@ _ROUNDINGS = {
 _EXACT_GAIN = "Simulink may round this gain to fixed point, since its input is not a double; here it is exact"
 _OLD_SPELLINGS = {"float('double')": "double", "float('single')": "single", "boolean": "logical"}
 _INHERITED = ("inherit", "auto", "same as", "all ports", "logical (", "bus:")
+_DELAYS = ("UnitDelay", "Delay", "Memory")
 _ADVICE = "Give it the type double in Simulink"
 
 
@@ -81,7 +82,11 @@ def typed_output(node: Node, wire: Wire, *, typed: bool) -> Wire:
             return wire if node.context.model.settings.get("BooleanDataType") != "off" else replace(wire, kind="double")
         if typed or not inputs:
             return wire
-        kind = inputs[0].kind if "same" in kind and "accumulator" not in kind else _by_internal_rule(node, inputs)
+        kind = (
+            _first_type(node, inputs)
+            if "same" in kind and "accumulator" not in kind
+            else _by_internal_rule(node, inputs)
+        )
         if kind in ("logical", "exact"):
             return replace(wire, kind="int32" if kind == "exact" else "uint8" if node.type == "Sum" else "double")
     if kind in INTEGER_CLASSES and not typed and (node.outcome.rate or node.type.startswith("Lookup")):
@@ -89,6 +94,17 @@ def typed_output(node: Node, wire: Wire, *, typed: bool) -> Wire:
     if node.type == "Gain" and inputs[0].kind in (*INTEGER_CLASSES, "logical") and _has_fractional_gain(node):
         node.note(_EXACT_GAIN)
     return cast(node, wire, kind)
+
+
+def _first_type(node: Node, inputs: list[Wire]) -> str:
+    """A delay in a loop has no type but the one that it gets back, so inputs that must be alike decide."""
+    first = inputs[0]
+    integers = [wire.kind for wire in inputs if wire.kind in INTEGER_CLASSES]
+    if integers and first.kind == "double" and first.node and first.node.type in _DELAYS:
+        if node.on("InputSameDT"):
+            return integers[0]
+        node.note(f"it takes its type from a delay, which is double here but may be {integers[0]} in Simulink")
+    return first.kind
 
 
 def _by_internal_rule(node: Node, inputs: list[Wire]) -> str:

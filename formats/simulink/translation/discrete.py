@@ -215,8 +215,6 @@ def _padded(coefficients: Array, length: int) -> Array:
 def transfer_function(node: Node) -> Wire:
     node.require(ExternalReset="None", ShowEnablePort="off", CoefSource="Dialog parameters")
     node.require(NumeratorSource="Dialog", DenominatorSource="Dialog", InitialStatesSource="Dialog")
-    if "frame based" in node.text("InputProcessing", ""):
-        node.refuse("frame-based processing is not supported")
     u, initial = node.input(), node.array("InitialStates")
     is_fir = node.type == "DiscreteFir"
     if not node.is_always(initial, 0) or "Lattice" in node.text("FilterStructure"):
@@ -340,6 +338,9 @@ def initial_condition(node: Node) -> Wire:
     if node.imposed_rate() or u.rate.timing or (stated and stated.timing):
         node.sample()
         wire = node.formula("if({first}, {value}, {u})", first=first_hit(node), value=value, u=u, like=u)
+    elif any(system.controls for system in node.enclosing()):
+        age = node.add("Integrator", node.add("Constant", part="one", value=1.0), part="age", rate=CONTINUOUS)
+        wire = node.formula("if({age} > 0, {u}, {value})", age=age, value=value, u=u, like=u)
     else:
         start = node.context.start
         wire = node.formula("if(t > {start}, {u}, {value})", start=start, value=value, u=u, like=u, rate=CONTINUOUS)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ergatic.formats.simulink.matlab.arrays import elementwise
-from ergatic.formats.simulink.matlab.terms import Array, scalar
+from ergatic.formats.simulink.matlab.terms import INTEGER_CLASSES, Array, scalar
 from ergatic.formats.simulink.translation import discrete
 from ergatic.formats.simulink.translation.code import evaluated
 from ergatic.formats.simulink.translation.datatypes import widest
@@ -27,7 +27,10 @@ def stateful_input(node: Node) -> Wire:
 @translates("Saturate")
 def saturation(node: Node) -> Wire:
     u = node.input()
-    return node.add("Saturation", u, lower=node.array("LowerLimit"), upper=node.array("UpperLimit"))
+    limits = {side.lower(): node.array(f"{side}Limit") for side in ("Lower", "Upper")}
+    if u.kind in INTEGER_CLASSES:  # the limits take the signal's type
+        limits = {side: elementwise("round", limit) for side, limit in limits.items()}
+    return node.add("Saturation", u, **limits)
 
 
 @translates("Saturation Dynamic", typed=True)

@@ -38,7 +38,9 @@ def series(node: Node, data: Any) -> tuple[Array, Array]:
     if not times.size:
         node.sample()
         times = operate("*", np.arange(float(len(values)))[:, None], node.period())
-    if values.ndim > 2 or times.size not in (len(values), values.size):
+    if values.ndim > 2:
+        node.refuse("data with a matrix at each time is not supported. Give a row for each time")
+    if times.size not in (len(values), values.size):
         node.refuse(f"its data has {times.size} times but {len(values)} rows of values")
     return times.reshape(-1, 1), values.reshape(times.size, -1)
 

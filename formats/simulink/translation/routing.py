@@ -188,9 +188,12 @@ def _split(text: str) -> list[str]:
 @translates("Selector", typed=True)
 def selector(node: Node) -> Wire:
     u = node.input(width=max(node.whole("InputPortWidth", least=-1), 1))
-    if node.text("IndexOptions", "") == "Index vector (port)":
+    if (option := node.text("IndexOptions", "")) in ("Index vector (port)", "Starting index (port)"):
         shift = node.choice("IndexMode", {"One-based": "", "Zero-based": " + 1"})
         index = node.input(2)
+        if option.startswith("Starting"):
+            steps = np.arange(float(node.whole("OutputSizes", "1")))[None, :]
+            index = node.formula("{start} + {steps}", "indices", start=index, steps=steps)
         return node.formula(f"{{u}}[floor({{index}}){shift}]", u=u, index=index, shape=index.shape, kind=u.kind)
     if node.whole("NumberOfDimensions") == 1:
         return picked(node, u, _subscripts(node, [u.width])[0].tolist())
@@ -212,7 +215,7 @@ def assignment(node: Node) -> Wire:
         )
         return target.reshape(places.shape, order="F")
 
-    return rearranged(node, [whole, values], assign)
+    return rearranged(node, [whole, values], assign, keep_shape=len(whole.shape) > 1)
 
 
 @translates("Concatenate", typed=True)
@@ -222,7 +225,7 @@ def concatenate(node: Node) -> Wire:
         wire = replace(joined(node, inputs), members=())
         return replace(wire, shape=(1, wire.width)) if any(u.shape == (1, u.width) for u in inputs) else wire
     axis = node.choice("ConcatenateDimension", {"1": 0, "2": 1})
-    return rearranged(node, inputs, lambda *places: np.concatenate(places, axis), keep_shape=axis == 1)
+    return rearranged(node, inputs, lambda *places: np.concatenate(places, axis), keep_shape=True)
 
 
 @translates("Reshape", typed=True)

@@ -104,6 +104,11 @@ def shape_of(array: Array) -> Shape:
     return array.shape if is_matrix(array) else (array.size,)
 
 
+def oriented_shape(array: Array) -> Shape:
+    """Like `shape_of`, but a row stays one, where a plain vector would count as a column."""
+    return array.shape if array.size > 1 and array.shape == (1, array.size) else shape_of(array)
+
+
 def broadcast(shapes: Iterable[Shape]) -> Shape:
     wide = [shape for shape in shapes if math.prod(shape) != 1]
     if len({math.prod(shape) for shape in wide}) > 1 or len({shape for shape in wide if len(shape) > 1}) > 1:

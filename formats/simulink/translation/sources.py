@@ -171,8 +171,12 @@ def stairs(node: Node) -> Wire:
 @translates("Repeating Sequence")
 def repeating_sequence(node: Node) -> Wire:
     times, values = node.array("rep_seq_t").reshape(1, -1), node.array("rep_seq_y").reshape(1, -1)
-    phase = node.formula("mod(t - {start}, {period})", "phase", start=node.context.start, period=times[:, -1:])
-    return piecewise_linear(node, replace(phase, rate=CONTINUOUS), times, values)
+    # The factor makes 0.3 the end of the third period of 0.1.
+    template = "max(t - {start} - {period}*floor((1 + 2^-52)*(t - {start})/{period}), 0)"
+    phase = node.formula(template, "phase", start=node.context.start, period=times[:, -1:])
+    if present_values(times)[0, 0]:
+        node.note("its times do not begin at 0: the table is shifted there, and the last time stays the period")
+    return piecewise_linear(node, replace(phase, rate=CONTINUOUS), operate("-", times, times[:, :1]), values)
 
 
 def piecewise_linear(node: Node, u: Wire, points: Array, values: Array, extrapolation: str = "linear") -> Wire:

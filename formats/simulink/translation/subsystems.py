@@ -135,6 +135,10 @@ def outport(node: Node) -> dict[Port, Wire]:
     members = tuple(replace(member, rate=rate) for member in u.members)
     outside = replace(outside, rate=CONTINUOUS if rate == FREE else rate, shape=shape, members=members, start=initial)
     enable = next((control for control in system.controls if control.type != "TriggerPort"), None)
+    if enable and u.rate.timing and merged([u.rate, node.read(enable, "condition").rate]) != u.rate:
+        starts = [present_values(start).any() for start in (initial, u.start) if start is not None]
+        if any(starts) or enable.outcome.settings.get("on_enable") == "reset":
+            node.note("if its subsystem is enabled between two sample hits, the output may differ until the next")
     if enable and node.choice("OutputWhenDisabled", {"held": False, "reset": True}):
         # Each output has its own choice, so it is made outside.
         operands = {"on": node.read(enable, "condition"), "y": outside, "initial": initial}
@@ -169,9 +173,16 @@ def trigger_port(node: Node) -> dict[Port, Wire]:
         return {"condition": signal}
     if signal.width > 1:
         node.refuse("the output of a vector trigger is not supported")
-    # After an edge of either kind, a signal that is above zero has risen.
-    direction = {"rising": "1 + 0*{u}", "falling": "-1 + 0*{u}", "either": "if({u} > 0, 1, -1)"}[edge]
-    return {"condition": signal, 1: node.formula(direction, u=signal, rate=TRIGGERED)}
+    if edge != "either":
+        direction = node.formula("1 + 0*{u}" if edge == "rising" else "-1 + 0*{u}", u=signal, rate=TRIGGERED)
+        return {"condition": signal, 1: direction}
+    # A signal that has come to zero has left the side on which it was.
+    levels = {"on_at": 1e-300, "off_at": -1e-300, "off_value": -1.0}
+    side = node.add("Relay", signal, part="side", system=node.system.system, **levels)
+    return {
+        "condition": signal,
+        1: node.formula("if({u} == 0, -{side}, sign({u}))", u=signal, side=side, rate=TRIGGERED),
+    }
 
 
 def _control(node: Node, port: str) -> Wire:
@@ -267,20 +278,20 @@ def _same_store(a: Node, b: Node) -> bool:
 
 
 @translates("DataStoreMemory", typed=True)
-def data_store(node: Node) -> Wire:
+def data_store(node: Node) -> dict[Port, Wire]:
     """A read sees what was written up to the step before."""
     initial = node.array("InitialValue")
     writers = [w for w in node.context.by_type["DataStoreWrite"] if _same_store(w, node) and _store_of(w) is node]
     if not writers:
-        return node.add("Constant", value=initial, rate=CONSTANT)
+        return {1: node.add("Constant", value=initial, rate=CONSTANT)}
     values = [node.read(writer, 1) for writer in writers]
     node.outcome.inputs |= enumerate(values)
     is_plain = len(writers) == 1 and _activity(node, writers[0], "active 1")[0] is None
     latest = values[0] if is_plain else _latest(node, values, writers, initial, "written")
     if len(writers) > 1:
         node.note("of writes in one step, the last in the file wins; Simulink decides by its execution order")
-    node.sample("")
-    return discrete.previous(node, latest, initial, "")
+    rate = node.sample("")
+    return {1: discrete.previous(node, latest, initial, ""), "written": replace(latest, rate=rate, start=initial)}
 
 
 @translates("DataStoreWrite", typed=True)
@@ -298,5 +309,12 @@ def data_store_read(node: Node) -> Wire:
     writers = [source for source in store.outcome.needs if source.type == "DataStoreWrite"]
     if node.context.solver_step(node).timing and not all(node in immediate_sources(writer) for writer in writers):
         node.note("it reads what was written a step before; Simulink's execution order may put the write first")
-    u = node.read(store, 1)
+    u, own = node.read(store, 1), node.stated_rate() or node.imposed_rate()
+    if own and own.timing and u.rate.timing and (finer := merged([own, u.rate])) != u.rate:
+        # A read between two writes sees the first of them.
+        if u.rate.offset:
+            node.refuse("reading a store at another rate than writes that have an offset is not supported")
+        written = node.read(store, "written")
+        late = {"part": "written before", "initial": written.start, "like": u, **node.timing(finer)}
+        u = node.add("UnitDelay", node.add("ZeroOrderHold", written, part="written", **node.timing(u.rate)), **late)
     return node.formula("{u}", u=u, like=u)

@@ -44,6 +44,10 @@ STATIC = [
     ("Gain", {"Gain": "[1 2; 3 4]", "Multiplication": "Matrix(u*K)"}, ["[1 1]"], [4, 6]),
     ("Gain", {"Gain": "[0 1; 1 0]", "Multiplication": "Matrix(K*u)"}, ["[1 2; 3 4]"], [3, 1, 4, 2]),
     ("/Slider Gain", {"gain": 4}, [2], 8),
+    ("Math", {"Operator": "mod"}, ["[0.3 0.35 -0.3]", 0.1], [0, 0.05, 0]),
+    ("Math", {"Operator": "rem"}, ["[0.6 -0.7]", 0.2], [0, -0.1]),
+    ("Saturate", {"UpperLimit": 2.6}, ["int8(7)"], 3),
+    ("Selector", {"IndexOptions": "Starting index (port)", "OutputSizes": 2}, ["[5 6 7 8]", 2], [6, 7]),
     ("Bias", {"Bias": -1}, [3], 2),
     ("UnaryMinus", {}, [3], -3),
     ("Abs", {}, [-3], 3),
@@ -419,6 +423,95 @@ def test_a_matlab_function_with_branches(tmp_path):
 def test_a_matlab_function_with_a_persistent_variable(tmp_path):
     script = "function y = f(u)\npersistent total\nif isempty(total)\n total = 10;\nend\ntotal = total + u;\ny = total;"
     assert between_hits(tmp_path, [function("b", script, "u")]) == pytest.approx(10 + np.cumsum(U))
+
+
+FIRST = np.arange(8) == 0
+PERSISTING = [
+    ("if isempty(p), p = 0; y = 9; else, y = u - p; end; p = u;", np.r_[9, np.diff(U)]),
+    ("if isempty(p), p = u; end; y = u - p; p = u;", np.r_[0, np.diff(U)]),
+    ("if ~isempty(p), p = p + u; else, p = 0; end; y = p;", np.cumsum(U) - U[0]),
+    ("y = double(isempty(p)); p = 1; y = y + 10*isempty(p);", FIRST),
+    ("if isempty(p), p = [u 2]; y = -1; return; end; y = p*[u; 1];", np.where(FIRST, -1, U[0] * U + 2)),
+]
+ON_SIGNALS = [
+    ("x = u/u; if isnan(x), x = 7; end; y = x;", np.where(U == 0, 7, 1)),
+    ("y = interp1([5 2 -3], [0 6 1], u);", np.interp(U, [-3, 2, 5], [1, 6, 0])),
+    ("y = interp1([0 1 2], [0 1 3], u, 'linear', 'extrap');", np.where(U < 1, U, 2 * U - 1)),
+    ("v = [1 2]*u; v(v > 4) = 4; y = sum(v);", np.minimum(U, 4) + np.minimum(2 * U, 4)),
+    ("v = [1 2]; v(1 + (u > 1)) = 0; y = sum(v);", np.where(U > 1, 1, 2)),
+    ("[~, y] = max([1 u 4]);", np.where(U >= 4, 2, 3)),
+    ("y = double(mod(0.3*u, 0.1) == 0 && rem(-0.3*u, 0.1) == 0);", np.ones(8)),
+]
+
+
+@pytest.mark.parametrize(("code", "expected"), [(f"persistent p\n{c}", y) for c, y in PERSISTING] + ON_SIGNALS)
+def test_matlab_code_on_a_signal(tmp_path, code, expected):
+    found = between_hits(tmp_path, [function("b", f"function y = f(u)\n{code}", "u")])
+    assert found == pytest.approx(1.0 * expected)
+
+
+def test_a_persistent_variable_that_may_stay_empty_is_refused(tmp_path):
+    script = "function y = f(u)\npersistent p\nif u > 0, p = 1; end\ny = u;"
+    with pytest.raises(ergatic.ErgaticError, match="must always give the persistent variable 'p'"):
+        between_hits(tmp_path, [function("b", script, "u")])
+
+
+ROW = block("Constant", "row", Value="[1 2]", VectorParams1D="off")
+MAKING_A_ROW = [
+    [block("Constant", "c"), function("v", "function y = f(u)\ny = [u 2*u];", "c")],
+    [ROW, block("Gain", "v", "row", Gain="eye(2)", Multiplication="Matrix(u*K)")],
+    [
+        block("Constant", "m", Value="[1 1; 0 1]"),
+        block("Sum", "v", "m", Inputs="+", CollapseMode="Specified dimension", CollapseDim=1),
+    ],
+    [ROW, block("Constant", "c"), block("Assignment", "v", "row", "c", Indices="1")],
+]
+
+
+@pytest.mark.parametrize("making", MAKING_A_ROW)
+def test_a_computed_row_stays_a_row(tmp_path, making):
+    reader = function("b", "function y = f(v)\ny = sum(v.*[10 100]);", "v")
+    assert ergatic.evaluate(load(write(tmp_path, [*making, reader, out("b")])))["y"] == 210
+
+
+def test_a_sawtooth_begins_anew_at_each_decimal_period(tmp_path):
+    saw = link("Repeating Sequence", "b", rep_seq_t="[0 0.1]", rep_seq_y="[0 1]")
+    for options in ({}, {"settings": fixed(0.05)}):
+        found = run(tmp_path, [saw, out("b")], 0.05 * np.arange(30), **options)["y"]
+        assert found == pytest.approx([0, 0.5] * 15, abs=1e-12)
+
+
+def test_a_repeating_sequence_is_shifted_to_begin_at_zero(tmp_path):
+    peak = link("Repeating Sequence", "b", rep_seq_t="[1 2 3]", rep_seq_y="[0 10 0]")
+    assert run(tmp_path, [peak, out("b")], [0, 0.5, 1], warns=["do not begin at 0"])["y"] == pytest.approx([0, 5, 10])
+
+
+def test_the_remainder_of_a_continuous_signal(tmp_path):
+    blocks = [block("Clock", "t"), block("Constant", "c", Value=0.1), block("Math", "m", "t", "c", Operator="mod")]
+    result = run(tmp_path, [*blocks, out("m"), block("Integrator", "x", "m"), out("x", "area", 2)], [0.3, 0.65, 7])
+    assert result["y"] == pytest.approx([0, 0.05, 0], abs=1e-14)
+    assert result["area"] == pytest.approx([0.015, 0.03125, 0.35])
+
+
+def test_a_continuous_pid_ignores_the_sample_time_left_in_its_dialog(tmp_path):
+    pid = link("PID Controller", "b", "t", Controller="PI", P=1, I=2, TimeDomain="Continuous-time", SampleTime="Ts")
+    assert run(tmp_path, [block("Clock", "t"), pid, out("b")], T)["y"] == pytest.approx(T + T**2)
+
+
+def test_an_integer_wraps_round_a_loop(tmp_path):
+    same = {"InputSameDT": "on", "OutDataTypeStr": "Inherit: Same as first input", "SaturateOnIntegerOverflow": "off"}
+    blocks = [
+        block("Constant", "one", OutDataTypeStr="uint8"),
+        block("Sum", "b", "z", "one", **same),
+        block("UnitDelay", "z", "b", InitialCondition=254, SampleTime=1),
+    ]
+    assert run(tmp_path, [*blocks, out("b")], [0, 1, 2])["y"].tolist() == [255, 0, 1]
+
+
+def test_frames_are_refused(tmp_path):
+    delay = block("UnitDelay", "b", "row", InputProcessing="Columns as channels (frame based)")
+    with pytest.raises(ergatic.ErgaticError, match="frame-based"):
+        load(write(tmp_path, [ROW, delay, out("b")]))
 
 
 def test_a_matlab_function_reads_a_bus(tmp_path):

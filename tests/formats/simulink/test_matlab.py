@@ -107,6 +107,15 @@ def test_the_formula_that_is_written_means_the_same(text, expected):
         ("K = Simulink.Parameter; K.Value = 4; y = 2*K;", 8),
         ("s = struct('a', 1); s.b = 2; y = s.a + s.b;", 3),
         ("if ~exist('y', 'var'), y = 6; end", 6),
+        ("y = 1; clear y\nif ~exist('y', 'var'), y = 6; end", 6),
+        ("y = [9 9 9]; clear all\ny(2) = 1;", [0, 1]),
+        ("ya = 1; yb = 2; k = 3; clearvars y* -except yb\ny = [exist('ya') exist('yb') exist('k')];", [0, 1, 1]),
+        ("[m, k] = min([4 1 1]); y = [m k];", [1, 2]),
+        ("T = 0.3; y = [mod(T, 0.1), rem(-T, 0.1), mod(-1, 3), rem(-1, 3), mod(5, 0)];", [0, 0, 2, -1, 5]),
+        ("y = [round(pi, 2), round(1250, -2), logspace(0, pi, 2)];", [3.14, 1300, 1, math.pi]),
+        ("y = [dot([1 2; 3 4], [1 2; 3 4]), dot([1 2], [3; 4])];", [10, 20, 11]),
+        ("v = [3 -4]; y = [norm(v) norm(v, 1) norm(v, inf) norm(diag(v)) norm(diag(v), 'fro')];", [5, 7, 4, 4, 5]),
+        ("a = 2; y = [kron([1 a], [1; 3]), blkdiag(a, 5)];", [1, 2, 2, 0, 3, 6, 0, 5]),
         ("g = 1; y = 1; for k = 1:500, y = y + g; end", 501),
     ],
 )
@@ -149,6 +158,11 @@ def test_a_skipped_statement_is_named_and_its_variable_is_not_used(statement):
 def test_faults(text, words):
     with pytest.raises(ErgaticError, match=words):
         value(text)
+
+
+def test_a_variable_that_hangs_on_a_skipped_statement_names_that_statement():
+    with pytest.raises(ErgaticError, match=r"'y' needs 'a', which is set by `a = fancy\(1\)`"):
+        value("y", "a = fancy(1); b = 2*a; y = b + 1;")
 
 
 def test_a_long_loop_meets_a_limit(monkeypatch):

@@ -229,6 +229,78 @@ def test_a_library_and_a_model_beside_the_model(tmp_path):
     assert value(load(write(tmp_path, blocks), warns=["referenced model"])) == 35
 
 
+CHANGED_LINKS = {
+    "classic": (
+        'SourceBlock\t"mine/Scale"\n',
+        'LinkData {\nBlockName "g"\nDialogParameters {\nGain "5"\n}\n'
+        'BlockName "deep/g"\nDialogParameters {\nGain "k"\n}\n}\n',
+    ),
+    "text package": (
+        '<P Name="SourceBlock">mine/Scale</P>\n',
+        '<LinkData><DialogParameters BlockName="g"><P Name="Gain">5</P></DialogParameters>'
+        '<DialogParameters BlockName="deep/g"><P Name="Gain">k</P></DialogParameters></LinkData>',
+    ),
+}
+
+
+@pytest.mark.parametrize("form", CHANGED_LINKS)
+def test_a_link_may_change_blocks_inside_its_original(tmp_path, form):
+    doubled = [IN, block("Gain", "g", "in", Gain=2)]
+    scale = subsystem("Scale", [*doubled, subsystem("deep", [*doubled, out("g")], "g"), out("deep")])
+    (tmp_path / "mine.mdl").write_text(classic_text([scale]).replace("Model {", "Library {"))
+    blocks = [block("Constant", "c"), link("mine/Scale", "changed", "c"), link("mine/Scale", "plain", "changed")]
+    path, (place, changes) = write(tmp_path, [*blocks, out("plain")], form), CHANGED_LINKS[form]
+    path.write_text(path.read_text().replace(place, place + changes, 1))
+    assert value(load(path, parameters={"k": 7})) == 5 * 7 * 2 * 2
+
+
+def test_clear_keeps_the_users_values_and_earlier_formulas(tmp_path):
+    callbacks = {"PreLoadFcn": "a = 2; b = 3*a;", "InitFcn": "clear a k\na = 5;"}
+    path = write(tmp_path, [block("Constant", "c", Value="[a b k]"), out("c")], model=callbacks)
+    assert value(load(path, parameters={"k": 7})).tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize("options", [{}, {"settings": fixed(0.25)}])
+def test_initial_values_are_taken_when_a_subsystem_first_runs(tmp_path, options):
+    inner = [
+        IN,
+        block("EnablePort", "Enable"),
+        block("Constant", "one"),
+        block("InitialCondition", "ic", "in", Value=9),
+        block("Integrator", "x", "one", "in", InitialConditionSource="external"),
+        block("Integrator", "z", "one", "ic", InitialConditionSource="external"),
+        out("x"),
+        out("z", "z out", 2),
+    ]
+    blocks = [CLOCK, GATE, subsystem("s", inner, "t", enable="gate"), out("s"), out("s:2", "z", 2)]
+    result = run(tmp_path, blocks, T, **options)
+    assert result["y"] == pytest.approx([0, 0, 1.25, 1.75, 2, 2, 2.25])
+    assert result["z"] == pytest.approx([0, 0, 9.25, 9.75, 10, 10, 10.25])
+
+
+def test_a_trigger_tells_the_direction_of_an_edge_that_ends_at_zero(tmp_path):
+    levels = link("Repeating Sequence Stair", "u", OutValues="[-1 0 0 -1 1 0]", tsamp=1)
+    inner = [block("TriggerPort", "edge", TriggerType="either", ShowOutputPort="on"), out("edge")]
+    result = run(tmp_path, [levels, subsystem("s", inner, trigger="u"), out("s")], range(6))
+    assert result["y"].tolist() == [0, 1, 1, -1, 1, -1]
+
+
+def test_a_store_that_is_read_faster_than_it_is_written(tmp_path):
+    blocks = [
+        block("DataStoreMemory", "store", InitialValue=5),
+        block("DataStoreRead", "read", SampleTime=0.5),
+        block("Bias", "more", "read", Bias=1),
+        block("DataStoreWrite", "write", "more", SampleTime=2),
+    ]
+    assert run(tmp_path, [*blocks, out("read")], 0.5 * np.arange(6))["y"].tolist() == [5, 6, 6, 6, 6, 7]
+
+
+def test_enabling_between_sample_hits_is_warned_of(tmp_path):
+    inner = [block("EnablePort", "Enable"), block("DigitalClock", "k", SampleTime=0.4), out("k", InitialOutput=-1)]
+    blocks = [GATE, subsystem("s", inner, enable="gate"), out("s")]
+    assert run(tmp_path, blocks, [0.5, 1.3], warns=["between two sample hits"])["y"] == pytest.approx([-1, 1.2])
+
+
 @pytest.mark.parametrize(
     ("solver", "growth"),
     [("ode1", 1.5), ("ode2", 1.625), ("ode3", 1.625 + 1 / 48), ("FixedStepAuto", 1.625 + 1 / 48),
