@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from typing import Any
 
 from ergatic.engine.errors import ErgaticError
@@ -90,12 +91,17 @@ def _threads(job: Job, cases: Cases, results: Array, workers: int) -> Iterator[S
     def run(first: int, end: int) -> Chunk:
         return job.run(cases.between(first, end), results[:, :, first:end])
 
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            yield lambda first, end: pool.submit(run, first, end)
-        except BaseException:
-            job.cancelled.set()
-            raise
+    try:
+        yield partial(_kept_threads(workers, os.getpid()).submit, run)
+    except BaseException:
+        job.cancelled.set()
+        raise
+
+
+@lru_cache(maxsize=1)
+def _kept_threads(workers: int, process: int) -> ThreadPoolExecutor:
+    """Starting threads would take a tenth of a short sweep. A forked process has none of them, and gets its own."""
+    return ThreadPoolExecutor(workers, "ergatic")
 
 
 @contextmanager
