@@ -34,12 +34,6 @@ class Accumulator(Block, abstract=True):
         require_ordered(system, self.lower, self.upper)
         return call("clip", start, self.lower, self.upper)
 
-    def load_when_first_enabled(self, system: System, x: Signal, start: Signal) -> None:
-        if not system.scope.enabled.nodes[0].is_number(1):
-            has_run = system.held(0.0)
-            system.reset(x, ~has_run, start)
-            system.reset(has_run, 1.0, 1.0)
-
     def attach_reset(self, system: System, x: Signal, reset: Signal | None, to: Signal | None, start: Signal) -> None:
         if reset is not None:
             system.reset(x, system.edge(reset, self.reset_on or "rising"), start if to is None else to)

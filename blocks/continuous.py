@@ -19,8 +19,7 @@ class Integrator(Accumulator):
     """Integrate the input: dy/dt = u, from y = initial, staying between lower and upper.
 
     When the port `reset` has an edge of the kind reset_on (rising unless given), y jumps to the port `reset_to`,
-    read just before the reset, or else to its initial value. The port `initial` gives that value from a signal,
-    which in an enabled subsystem is read when that first runs.
+    read just before the reset, or else to its initial value. The port `initial` gives that value from a signal.
     """
 
     def equations(
@@ -38,8 +37,6 @@ class Integrator(Accumulator):
             system.reset(x, 1.0, y)
             u = where(((x <= self.lower) & (u <= 0)) | ((x >= self.upper) & (u >= 0)), 0.0, u)
         system.derivative(x, u)
-        if initial is not None:
-            self.load_when_first_enabled(system, x, start)
         self.attach_reset(system, x, reset, reset_to, start)
         return y
 

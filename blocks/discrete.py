@@ -79,8 +79,6 @@ class DiscreteIntegrator(Accumulator, Sampled):
             following = y + late * rate * self.period
             following = limit(following, self.lower, self.upper) if self.method == "forward" else following
         system.update(x, hit, following)
-        if initial is not None:
-            self.load_when_first_enabled(system, x, start)
         self.attach_reset(system, x, reset, reset_to, start)
         return system.hold(y, hit, start)
 

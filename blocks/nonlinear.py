@@ -93,6 +93,8 @@ class RateLimiter(Block):
 
 def _chasing(system: System, u: Signal, y: Signal, falling: Signal, rising: Signal) -> Signal:
     slope, gap, jumped = system.rate(u), u - y, system.jumps(u)
+    if system.is_conditional:
+        jumped |= system.jumps(system.scope.enabled)
     chase = system.held(call("sign", gap))  # 1 or -1 while it lags behind at its limit, 0 while it follows
     system.derivative(y, where(chase, where(chase > 0, rising, falling), slope))
     unlimited = where(where(jumped, gap, chase) > 0, rising == math.inf, falling == -math.inf)
@@ -125,12 +127,16 @@ class Backlash(Block):
         behind, ahead = u - self.width / 2, u + self.width / 2
         y = limit(position, behind, ahead)
         system.reset(position, 1.0, call("clip", position, behind, ahead))
+        if system.scope.restart is not None:
+            system.reset(position, system.scope.restart, self.initial)
         if system.draft.locate_events:
             # Each turn of the input is an event, which notes where the gear lets go. Until the next, one flank drags.
             rising = system.held(0.0, like=y)
             system.reset(rising, 1.0, system.rate(u) > 0)
-            y = call("min", where(rising, math.inf, ahead), call("max", position, where(rising, behind, -math.inf)))
-        system.follow(position, y)
+            # Only min settles a tie the same way for the value and for its slope: by its first argument.
+            pushed = -call("min", where(rising, -behind, math.inf), -position)
+            y = call("min", where(rising, math.inf, ahead), pushed)
+        system.follow(position, where(system.scope.enabled, y, position))
         return y
 
 

@@ -49,7 +49,7 @@ def _step_failure(run: Run, model: Model) -> ErgaticError:
     for share in (0, 0.5, 1) if run.fixed_step else (0, 1, 16, 1024):
         ahead = share * (run.t_step - run.t)
         with np.errstate(all="ignore"):
-            states = run.x + ahead * run.slope if share else run.x
+            states = run.x + ahead * run.slope[:-1] if share else run.x
         if error := not_finite([*model.jump_derivatives, *model.derivatives], run.memory, run.t + ahead, states, site):
             if run.fixed_step and np.abs(run.x).max() > 1e100:
                 error.message += " If the model is stable, the step is too long: shorten it, or use the solver 'auto'."

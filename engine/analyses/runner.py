@@ -22,7 +22,7 @@ from ergatic.engine.model.binding import Binding, collection_paused
 from ergatic.engine.model.model import Model
 from ergatic.engine.solvers import run as codes
 from ergatic.engine.solvers.run import Run
-from ergatic.engine.solvers.timing import hair_after
+from ergatic.engine.solvers.timing import SLACK, hair_after
 from ergatic.engine.symbolic.program import Array, Program
 
 Progress = Callable[[float], None]
@@ -147,6 +147,10 @@ class Runner:
         """Return the continuous states at the present time, where the outputs were last read."""
         return self.run.trial
 
+    def drivers_have_settled(self) -> bool:
+        pairs = zip(self.binding.model.draft.drivers, self._stretches, strict=True)
+        return all(driver.has_settled(state, self.time) for (driver, _), (state, _) in pairs)
+
     def change(self, new: Binding) -> None:
         """Go on from the present instant with other parameter values."""
         run, model, old = self.run, new.model, self.binding.model
@@ -216,6 +220,10 @@ class Runner:
         for period, what in periods:
             subject = f"{what} of {period:g}, in a run of {span:g}"
             SAMPLE_HITS.check(span / period, f"{subject},")
+            if period < 2.5 * SLACK * abs(run.start):
+                raise ErgaticError(
+                    f"{what} of {period:g} is lost in the rounding of times near {run.start:g}. Start nearer 0."
+                )
             if run.row_mode == codes.AUTOMATIC and not model.draft.alarms:
                 RECORDED_VALUES.check(span / period * (1 + run.output_count), f"{subject} with no output_step,")
         run.span, run.max_step = span, settings.max_step or span / 50

@@ -90,9 +90,10 @@ def needs_no_run(model: Model) -> bool:
 def _reads_time(model: Model) -> bool:
     """Whether the equations read the time, other than through the slots of a driver."""
     driven = {site.label for _, site in model.draft.drivers}
-    nodes = walk([*model.derivatives, *model.outputs, *(guard.margin for guard in model.guards)])
+    roots = [*model.derivatives, *model.outputs, *model.probes, *model.samples]
+    nodes = walk([*roots, *(guard.margin for guard in model.guards)])
     readers = [node for node in nodes if any(arg.op == "time" for arg in node.args)]
-    return any(node.op == "time" for node in (*model.derivatives, *model.outputs)) or any(
+    return any(node.op == "time" for node in roots) or any(
         node.owner is None or node.owner.label not in driven for node in readers
     )
 
@@ -179,10 +180,10 @@ class _Approach:
             steps = runner.run.step_count
             span *= 8 if steps < most_steps / 100 else 2
             motion = self._motion(start + span)
-            if (motion <= 1).all() and (rest := self._confirmed(span)):
+            if (motion <= 1).all() and runner.drivers_have_settled() and (rest := self._confirmed(span)):
                 return rest
             if runner.run.step_count > most_steps or span > _LONGEST_SPANS * first_span:
-                raise self._restless(motion, f"it is still moving at t = {runner.time:.3g}")
+                raise self._restless(motion, f"is still moving at t = {runner.time:.3g}, where the search ends")
 
     def _motion(self, end: float) -> Array:
         """Run on, and return how far each variable and output has moved, as a share of what counts as still."""
@@ -195,7 +196,7 @@ class _Approach:
                 looks.append(self._look())
         except ErgaticError as error:
             sizes = np.abs(runner.run.x)
-            raise self._restless(sizes, "it grows without bound") if sizes.max(initial=0) > 1e100 else error from None
+            raise self._restless(sizes, "grows without bound") if sizes.max(initial=0) > 1e100 else error from None
         if runner.stopped:
             raise ErgaticError(f"there is no steady state: a Stop block ends the run at t = {runner.time:.6g}.")
         lowest, highest = np.min(looks, axis=0), np.max(looks, axis=0)
@@ -203,8 +204,13 @@ class _Approach:
         rows, first = table[table[:, 0] >= begin, 1:], len(self.places)
         lowest[first:], highest[first:] = rows.min(axis=0), rows.max(axis=0)
         self.peaks = np.maximum(self.peaks, np.maximum(-lowest, highest))
+        floors = np.full(len(self.peaks), self.floor)
+        if not self.exact:
+            # Nothing will polish the result, and a small value that keeps going one way is no noise.
+            floors[: len(self.model.states)] = 10 * runner.run.state_atol
+            floors[np.abs(np.sign(np.diff(looks, axis=0)).sum(axis=0)) == len(_LOOKS)] = 1e-300
         with np.errstate(over="ignore"):
-            return (highest - lowest) / ((1e-7 if self.exact else 1e-9) * self.peaks + self.floor)  # type: ignore[no-any-return]
+            return (highest - lowest) / ((1e-7 if self.exact else 1e-9) * self.peaks + floors)  # type: ignore[no-any-return]
 
     def _confirmed(self, span: float) -> Rest | None:
         """Return the rest point, unless the stillness is only a slow drift or a wait for a later time."""
@@ -236,9 +242,11 @@ class _Approach:
     def _stays(self, rest: Rest, span: float) -> bool:
         """Whether equations that read the time give the same at far later times."""
         model = self.model
-        if not model.derived(_reads_time) or model.updates:
+        if not model.derived(_reads_time):
             return True
-        times = rest.time + span * np.append(0, np.geomspace(1e-2, 1e12, 300))
+        # A change since the last sample hit has not shown yet.
+        earlier = [-0.4] * bool(model.samples)
+        times = rest.time + span * np.concatenate([earlier, [0], np.geomspace(1e-2, 1e12, 300)])
 
         def later(roots: Any) -> Array:
             return (
@@ -246,9 +254,11 @@ class _Approach:
             )
 
         outputs, rates = later(model.outputs), later(model.derivatives)
+        stored = later([*model.probes, *model.samples, *(n for n in walk(model.samples) if n.op in ("lt", "le"))])
         output_peaks, state_peaks = self.peaks[len(self.places) :, None], self.peaks[: len(model.states), None]
         return not (
             (later([guard.margin for guard in model.guards]) < 0).any()
+            or (np.abs(stored - stored[:, :1]) > 1e-9 * np.abs(stored[:, :1]) + self.floor).any()
             or (np.abs(outputs - outputs[:, :1]) > 1e-11 * output_peaks + self.floor).any()
             or (np.abs(rates - rates[:, :1]) * span > 1e-11 * state_peaks + self.floor).any()
         )
@@ -257,8 +267,10 @@ class _Approach:
         variables = motion[: len(self.places)]
         if (variables > 1).any():
             site = self.sites[int(variables.argmax())]
+        elif not (motion > 1).any() and not self.runner.drivers_have_settled():
+            site = self.model.draft.drivers[0][1]
         elif (motion > 1).any() or not self.model.states:
             site = self.sites[int(motion.argmax())]
         else:
-            site = self.sites[int(np.abs(self.runner.run.slope).argmax())]
-        return site.error(f"there is no steady state, since {site.label} never comes to rest: {problem}.")
+            site = self.sites[int(np.abs(self.runner.run.slope[:-1]).argmax())]
+        return site.error(f"there is no steady state within reach: {site.label} {problem}.")

@@ -134,6 +134,11 @@ class ChainDriver(Driver):
         if self._curves:
             self._write(memory, constant_piece(self._means(self._numbers(arguments).process.final, arguments)))
 
+    def has_settled(self, state: _State, time: float) -> bool:
+        if state.numbers is None:
+            return True
+        return np.allclose(self._probabilities(state, time), state.numbers.process.final, rtol=1e-7, atol=1e-30)
+
     def rest_slopes(self, arguments: Numbers, direction: Numbers, slopes: Numbers) -> None:
         """Solve the chain once more in complex numbers; the imaginary parts come out as exact derivatives."""
         if not direction.any():
@@ -143,7 +148,11 @@ class ChainDriver(Driver):
         final = self._description.process(arguments, direction=nudge * direction).final
         if not np.allclose(final.real, self._numbers(arguments).process.final, rtol=1e-6, atol=1e-25):
             raise ErgaticError("its final probabilities jump as soon as a rate leaves 0, so they have no derivative.")
-        return self._write(slopes, constant_piece(self._means(final, arguments, nudge * direction).imag / nudge))
+        means = self._means(final, arguments, nudge * direction)
+        for number, curve in enumerate(self._curves):
+            if curve.reward is None and means[number].real > 0.5:  # its own terms would cancel
+                means[number] = 1 - np.delete(final, curve.states).sum()
+        return self._write(slopes, constant_piece(means.imag / nudge))
 
     def _weights(self, curve: _Curve, arguments: Numbers, direction: Numbers | None = None) -> Numbers:
         if curve.reward is None:

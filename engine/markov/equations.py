@@ -95,7 +95,7 @@ class ChainEquations:
         system, moved, any_due = self._vocabulary.system, self.states, as_signal(0.0)
         for timing, moves in self._description.inspections:
             period, first = Signal(timing.nodes(self._vocabulary))
-            count = system.count(period, first)
+            count = call("max", system.count(period, first), -1.0)
             done = system.held(count)
             due, shares = count > done, moves.amounts.nodes(self._vocabulary)
             system.reset(done, due, count)

@@ -37,7 +37,7 @@ class Inspection(NamedTuple):
         return self._replace(moves=self.moves.where(~states[self.moves.source]))
 
     def next_after(self, time: Fraction) -> Fraction:
-        return self.first + self.period * (math.floor((time - self.first) / self.period) + 1)
+        return self.first + self.period * max(math.floor((time - self.first) / self.period) + 1, 0)
 
 
 def next_due(inspections: Sequence[Inspection], after: Fraction) -> tuple[Fraction, list[Inspection]]:

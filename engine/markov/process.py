@@ -144,7 +144,15 @@ class Process:
                 f"inspections with the periods {periods} do not fall into a cycle, so there is no regular interval "
                 "and no long-run measure. Round the periods to multiples of one time."
             )
+        if self._starts_early:
+            raise ErgaticError(
+                "the start lies more than a period before the first inspection, so no cycle begins there."
+            )
         return length
+
+    @property
+    def _starts_early(self) -> bool:
+        return any(as_typed(self.origin) < inspection.first - inspection.period for inspection in self.inspections)
 
     def _stretches(self, since: Fraction, until: Fraction) -> Iterator[tuple[float, list[Inspection]]]:
         """Yield each stretch of time, with the inspections that end it."""
@@ -160,7 +168,12 @@ class Process:
     ) -> tuple[Numbers, Numbers]:
         """Return the probabilities at the end of a time, and the integrals over it of the rows of weights."""
         integrals = np.zeros(len(weights))
-        if self.inspections and self.rates.size <= _DENSE_CYCLE and cycle_length(self.inspections):
+        if (
+            self.inspections
+            and self.rates.size <= _DENSE_CYCLE
+            and cycle_length(self.inspections)
+            and not self._starts_early
+        ):
             origin = as_typed(self.origin)
             cycles = math.floor((until - since) / self.cycle)
             if cycles > 8 + self.rates.size // 10 and (since - origin) % self.cycle == 0:

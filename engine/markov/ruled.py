@@ -114,7 +114,7 @@ def _first_state(vocabulary: Vocabulary, data: Any, inputs: Mapping[str, Signal]
     def whole(text: Any) -> int:
         number = float(evaluate(vocabulary.fixed(text), np.empty((0, 0), int)))
         if not (number.is_integer() and abs(number) <= LARGEST):
-            raise ErgaticError(f"it must start as a whole number of at most nine digits, not as {number:.12g}.")
+            raise ErgaticError(f"it must start as a whole number of at most nine digits, not as {number!r}.")
         return int(number)
 
     first = to_mapping(data, whole, "variable")

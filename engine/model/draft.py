@@ -134,6 +134,7 @@ class Draft:
     derivatives: dict[Node, Node] = field(default_factory=dict)
     resets: dict[Node, Node] = field(default_factory=dict)
     updates: dict[Node, Node] = field(default_factory=dict)
+    samples: list[Node] = field(default_factory=list)  # what the blocks' updates would store at a hit
     followers: dict[Node, Node] = field(default_factory=dict)
     bookkeeping: set[Node] = field(default_factory=set)
 

@@ -34,5 +34,9 @@ class Driver(ABC):
         """Fill the slots so that the outputs have their limits at every time, or raise if there are none."""
 
     @abstractmethod
+    def has_settled(self, state: Any, time: float) -> bool:
+        """Tell whether it is at its limit by a time in the present stretch. Outputs alone may only seem to be."""
+
+    @abstractmethod
     def rest_slopes(self, arguments: Array, direction: Array, slopes: Array) -> None:
         """Write into `slopes`, laid out like memory, how the slots at rest change as the arguments move."""

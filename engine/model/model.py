@@ -43,6 +43,7 @@ class Model:
             "wakes": draft.wakes,
             "resets": list(resets.values()),
             "updates": list(draft.updates.values()),
+            "samples": draft.samples,
             "alarms": [node for alarm in draft.alarms for node in alarm.values],
         }
         linker = Linker(draft)
@@ -58,12 +59,15 @@ class Model:
         flow = _mapped(watched, lambda nodes: modes.between_events(nodes, freeze=draft.locate_events))
         self.derivatives, self.probes = flow["derivatives"], flow["probes"]
         self.outputs = modes.between_events(quiet["outputs"], freeze=False)
+        for loop in self.loops if draft.locate_events else ():
+            modes.watch_for_nan(loop.guesses[0])
         self.guards = modes.guards()
         self.flow_loops, self.jump_loops = [flow[loop] for loop in loops], [jump[loop] for loop in loops]
 
         self.resets = dict(zip(resets, jump["resets"], strict=True))
         self.updates = dict(zip(draft.updates, jump["updates"], strict=True))
         self.jump_derivatives, self.jump_outputs = jump["derivatives"], jump["outputs"]
+        self.samples = quiet["samples"]
         self.alarm_values = jump["alarms"]
         self.wakes = [select(apply("lt", System.now.nodes[0], wake), wake, math.inf) for wake in jump["wakes"]]
         self.wake, self.halt = draft.reserve([math.inf, 0.0])

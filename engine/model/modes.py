@@ -83,6 +83,11 @@ class Modes:
         image = rewrite(roots, rule, unlatched)
         return [image[root] for root in roots]
 
+    def watch_for_nan(self, node: Node) -> None:
+        """Raise an event where a value turns NaN, so that the error gives the very time."""
+        nothing = apply("sub", node, node)
+        self._boundaries.append(_Boundary(self._mode(nothing), 1 + nothing, None, node.owner))
+
     def guards(self) -> list[Guard]:
         guards = []
         sizes = magnitudes([boundary.distance for boundary in self._boundaries])

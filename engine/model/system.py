@@ -13,7 +13,7 @@ from ergatic.engine.model.scope import Scope
 from ergatic.engine.solvers.timing import SLACK
 from ergatic.engine.symbolic.node import TIME, ZERO, CycleError, Node, rewrite, select
 from ergatic.engine.symbolic.program import Array
-from ergatic.engine.symbolic.signal import Operand, Signal, as_signal, call, where
+from ergatic.engine.symbolic.signal import Operand, Signal, as_signal, call, concatenate, where
 
 T = TypeVar("T")
 Edge = Literal["rising", "falling", "either"]
@@ -36,6 +36,12 @@ class System:
         self.draft = scope.draft
         self.name = name
         self.site: Site = scope.site("blocks", name)
+        self._restarts: dict[Node, Signal] = {}  # when each variable goes back to its initial value
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether the block stands in an enabled subsystem."""
+        return not self.scope.enabled.nodes[0].is_number(1)
 
     # Variables
 
@@ -63,11 +69,15 @@ class System:
 
     def reset(self, variable: Signal, when: Operand, to: Operand) -> None:
         """Change a variable as soon as a condition holds. All blocks see the change within that same instant."""
+        if self._restarts:  # a restart comes first
+            when = ~concatenate([self._restarts.get(leaf, as_signal(0.0)) for leaf in variable.nodes]) & when
         self._assign(self.draft.resets, variable, self.scope.enabled & ~Signal([STARTING]) & when, to)
 
     def update(self, variable: Signal, hit: Operand, to: Operand) -> None:
         """Change a variable at a sample hit, once every block has read its old value."""
         self._assign(self.draft.updates, variable, hit, to)
+        if self.draft.bookkeeping.isdisjoint(variable.nodes):
+            self.draft.samples += as_signal(to).nodes
 
     def hold(self, value: Signal, hit: Signal, initial: Operand = 0.0) -> Signal:
         """Return the value that a signal had at the latest hit."""
@@ -273,8 +283,14 @@ class System:
 
     def _started(self, leaves: list[Node], start: Signal) -> Signal:
         self._initialise(leaves, start)
-        if self.scope.restart is not None:
-            self.reset(Signal(leaves), self.scope.restart, start)
+        restart = self.scope.restart
+        if self.is_conditional and not self.draft.is_parametric(start.nodes):
+            has_run = self._note(0.0)  # a signal gives the initial value when the subsystem first runs
+            self.reset(has_run, 1.0, 1.0)
+            restart = ~has_run if restart is None else ~has_run | restart
+        if restart is not None:
+            self.reset(Signal(leaves), restart, start)
+            self._restarts |= dict.fromkeys(leaves, restart)
         return Signal(leaves)
 
     def _note(self, initial: Operand) -> Signal:

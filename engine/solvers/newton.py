@@ -27,9 +27,12 @@ def solve_loops(run: Run, time: float, x: Floats, at_event: int) -> None:
                         guess[i] = fresh * (1 + i / (8 * size))
                     iterations = _iterate(run, LOOPS + 2 * loop + at_event, time, x, guess, size)
             for i in range(size):
+                # A switch within the loop reads the guess, so it gets the last step too; but an event needs it still.
+                step = run.loop_scratch[size + i]
                 if iterations < 0:
                     guess[i] = math.nan
                 else:
+                    guess[i] -= step if not at_event and abs(step) <= 1e-10 * abs(guess[i]) else 0.0
                     solution[i] = guess[i]
             moved |= iterations > 0
             solution = shifted(solution, size)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ergatic.engine.analyses.preparation import new_run
 from ergatic.engine.analyses.steady import needs_no_run
+from ergatic.engine.errors import ErgaticError
 from ergatic.engine.model.binding import NUMERIC_SETTINGS, Binding
 from ergatic.engine.model.draft import STARTING
 from ergatic.engine.model.model import Model
@@ -35,7 +36,10 @@ def lanes_for(question: Question, binding: Binding, varied: Mapping[str, Array])
     """Return lanes for a question, or None if its model is not fit for them."""
     chains = binding.model.draft.chains
     if chains and question.analysis == "steady" and sum(len(c.states) for c in chains.values()) <= _MOST_CHAIN_STATES:
-        binding = question.bind(binding.overrides, differentiable=True)
+        try:
+            binding = question.bind(binding.overrides, differentiable=True)
+        except ErgaticError:  # the first case is at fault, which says nothing of the others
+            return None
     model, settings, draft = binding.model, binding.settings, binding.model.draft
     if any(values.ndim > 1 or draft.knobs[name].slots.shape != (1,) for name, values in varied.items()):
         return None

@@ -128,6 +128,11 @@ def directional(roots: Sequence[Node], slopes: Mapping[Node, Node]) -> list[Node
     return [row.get(0, ZERO) for row in tangents(roots, seeds)]
 
 
+def _size(x: Node) -> Node:
+    """Return |x| in a form that is never frozen between events, and so never turns negative."""
+    return apply("clip", x, -x, math.inf)
+
+
 def magnitudes(roots: Sequence[Node], within: Container[Node] | None = None) -> list[Node]:
     """Return what each root would be if nothing in it cancelled. Its rounding error is a few ulps of that."""
     ops = ("add", "sub", "mul", "div", "neg", "abs", "select")
@@ -135,11 +140,11 @@ def magnitudes(roots: Sequence[Node], within: Container[Node] | None = None) -> 
     size: dict[Node, Node] = {}
     for node in walk(roots, arithmetic):
         if node not in arithmetic:
-            size[node] = apply("abs", node)
+            size[node] = _size(node)
         elif node.op in ("neg", "abs"):
             size[node] = size[node.args[0]]
         elif node.op == "div":
-            size[node] = size[node.args[0]] / apply("abs", node.args[1])
+            size[node] = size[node.args[0]] / _size(node.args[1])
         elif node.op == "select":
             size[node] = select(node.args[0], size[node.args[1]], size[node.args[2]])
         else:

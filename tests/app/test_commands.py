@@ -73,7 +73,7 @@ def test_set_takes_a_vector(cli, scaled):
         ("eval", 2, "DIAGRAM"),
         ("evl ergatic_safety", 2, "eval"),
         ("eval ergatic_safety --stop 3", 2, "--stop"),
-        ("steady van_der_pol --set mu=0", 1, "never comes to rest"),
+        ("steady van_der_pol --set mu=0", 1, "is still moving"),
         ("blocks Gian", 2, "Did you mean 'Gain'?"),
         ("examples thermostatt", 2, "Did you mean 'thermostat'?"),
         ("convert thermostat -o out.slx", 1, ".yaml"),

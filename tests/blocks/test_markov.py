@@ -252,3 +252,27 @@ def test_a_name_that_looks_like_a_slip_gets_a_warning():
     with pytest.warns(ergatic.ErgaticWarning, match="'up' and 'Up' are two states"):
         ergatic.evaluate(chain_diagram(rows))
     assert ergatic.steady_state(chain_diagram(rows, ["Up"], states=["up", "down", "Up"]))["Up"] == 1
+
+
+@pytest.mark.parametrize("rate", [0.1, "0.1 + 1e-15 * sin(t)"])
+def test_no_inspection_comes_before_the_first_however_early_the_start(rate):
+    chain = {"transitions": [["a", "b", rate]], "inspections": [{"period": 10, "moves": {"b": "a"}}]}
+    blocks = {"c": {"type": "MarkovChain", **chain}, "other events": {"type": "Pulse", "period": 3}}
+    diagram = ergatic.Diagram(blocks=blocks, outputs=["c.b"], simulation={"start": -25})
+    expected = -np.expm1([-3, -0.5])
+    assert_allclose(ergatic.simulate(diagram, times=[5, 215])["c.b"], expected, rtol=1e-7)
+    assert_allclose([ergatic.markov_chain(diagram).probability("b", time) for time in (5, 215)], expected, rtol=1e-7)
+
+
+def test_a_sweep_goes_on_after_a_first_case_with_a_negative_rate():
+    rates = np.linspace(-1, 1, 16)
+    with pytest.warns(ergatic.ErgaticWarning, match="8 of 16 cases failed"):
+        found = ergatic.sweep(chain_diagram(UNIT, ["down"], RATES), {"lambda": rates}, "steady")
+    assert_allclose(found["down"][8:], rates[8:] / (rates[8:] + 0.5))
+
+
+def test_a_probability_near_one_has_as_exact_a_derivative_as_its_complement():
+    stages = [["a", "b", "lambda"], ["b", "a", 1], ["b", "d", "lambda"], ["d", "b", 1]]
+    chain = {"type": "MarkovChain", "transitions": stages, "groups": {"ok": ["a", "b"]}}
+    diagram = ergatic.Diagram(parameters={"lambda": 1e-20}, blocks={"c": chain}, outputs=["c.ok"])
+    assert_allclose(ergatic.sensitivity(diagram, "steady")["c.ok"]["lambda"], -2e-20, rtol=1e-12)

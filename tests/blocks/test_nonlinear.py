@@ -97,3 +97,16 @@ def test_truth_tables(name, true_counts):
     formulas = {port: column.tolist() for port, column in zip("abc", table.T, strict=True)}
     diagram = diagram_of(f"y: {{type: Logic, operator: {name}, inputs: [a, b, c]}}", **formulas)
     assert ergatic.evaluate(diagram)["y"].tolist() == np.isin(np.count_nonzero(table, axis=1), true_counts).tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_backlash_hands_on_the_slope_of_the_flank_that_drags(sign):
+    blocks = {
+        "u": {"type": "Ramp", "slope": 2 * sign},
+        "play": {"type": "Backlash", "width": 1, "inputs": ["u"]},
+        "limited": {"type": "RateLimiter", "rising": 1, "inputs": ["play"]},
+        "slope": {"type": "Derivative", "inputs": ["play"]},
+    }
+    result = ergatic.simulate(ergatic.Diagram(blocks=blocks, outputs=["limited", "slope"]), times=[0.1, 1, 10])
+    assert sign * result["limited"] == pytest.approx([0, 0.75, 9.75])
+    assert sign * result["slope"] == pytest.approx([0, 2, 2])

@@ -107,3 +107,26 @@ def test_a_triggered_subsystem_samples_and_counts(edge, first, gap):
         return [(first + (count - 1) * gap) * (count > 0), count]
 
     assert_follows(blocks, exact, stop=15, now="t", wave="cos(t)")
+
+
+@pytest.mark.parametrize(
+    ("settings", "on_enable", "expected"),
+    [
+        ({"type": "RateLimiter", "rising": 4, "initial": 0}, "hold", [2, 3, 3, 2.6]),
+        ({"type": "RateLimiter", "rising": 4, "initial": 0}, "reset", [2, 3, 0, 0.4]),
+        ({"type": "Integrator", "upper": 99}, "reset", [1.5, 3, 0, 0.1]),
+        ({"type": "Relay", "on_at": 2, "off_at": 0}, "hold", [1, 1, 1, 1]),
+        ({"type": "Relay", "on_at": 2, "off_at": 0}, "reset", [1, 1, 0, 0]),
+        ({"type": "Backlash", "width": 5}, "hold", [0.5, 0.5, 0.5, 0.5]),
+        ({"type": "Backlash", "width": 5}, "reset", [0.5, 0.5, 0, 0]),
+    ],
+)
+def test_a_block_whose_input_moved_while_it_was_off_goes_on_from_its_own_state(settings, on_enable, expected):
+    inner = {"blocks": {"u": {"type": "Input"}, "y": {**settings, "inputs": ["u"]}}, "outputs": ["y"]}
+    blocks = {
+        "u": {"type": "Table", "times": [0, 1.2, 1.5], "values": [3, 9, 1], "interpolation": "hold"},
+        "on": {"type": "Pulse", "period": 2, "width": 1},
+        "s": {"type": "Subsystem", "on_enable": on_enable, "inputs": {"u": "u", "enable": "on"}, **inner},
+    }
+    result = ergatic.simulate(ergatic.Diagram(blocks=blocks, outputs=["s"]), times=[0.5, 1.7, 2, 2.1])
+    assert result["s"] == pytest.approx(expected)

@@ -130,3 +130,15 @@ def test_a_derivative_of_its_own_output_is_refused():
 def test_a_fast_transient_survives_delays_in_series(source, area):
     diagram = sketch(**source, a=Delay(time=3, inputs=["fast"]), b=Delay(time=3, inputs=["a"]), area=(0, "b"))
     assert final(diagram, "area", 1000) == pytest.approx(area, rel=1e-5)
+
+
+@pytest.mark.parametrize("curve", ["tanh(e)", "min(max(e, -0.5), 0.5)", "abs(e)"])
+@pytest.mark.parametrize(
+    ("reader", "lag"),
+    [(ergatic.blocks.Delay(time=0.3, inputs=["e"]), 0.3), (ergatic.blocks.RateLimiter(rising=99, inputs=["e"]), 0)],
+)
+def test_a_loop_goes_through_zero_and_its_corners_without_a_warning(curve, reader, lag):
+    times = np.linspace(1, 10, 19)
+    e = ergatic.simulate(sketch(e=f"2 * sin(t) - 0.5 * {curve}", y=reader), times=times)["y"]
+    bent = {"tanh": np.tanh(e), "min": np.clip(e, -0.5, 0.5), "abs": abs(e)}[curve.partition("(")[0]]
+    assert e + 0.5 * bent == pytest.approx(2 * np.sin(times - lag), abs=1e-7)

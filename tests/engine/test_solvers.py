@@ -205,3 +205,14 @@ def test_a_state_that_is_driven_up_from_below_atol_or_dies_there_earns_no_warnin
 def test_a_fixed_step_that_is_unstable_is_warned_of(solver):
     with pytest.warns(ergatic.ErgaticWarning, match="block 'x' runs away"):
         ergatic.simulate(sketch(calm=(1, "calm"), x=(0, "30 * (1 - x)")), solver=solver, step=0.1, stop=2)
+
+
+def test_a_collapsing_step_is_named_among_several_states():
+    with pytest.raises(ergatic.ErgaticError, match=r"collapsed at t = 1: block '[xy]'"):
+        ergatic.simulate(sketch(x=(1, "x^2"), y=(0, "x")))
+
+
+def test_a_period_that_the_clock_cannot_resolve_is_refused():
+    diagram = sketch(u="1", held=ZeroOrderHold(period=1e-3, inputs=["u"]))
+    with pytest.raises(ergatic.ErgaticError, match=r"block 'held': the period of 0\.001 is lost in the rounding"):
+        ergatic.simulate(diagram, start=1.7e12, stop=1.7e12 + 1)

@@ -3,9 +3,10 @@ from fractions import Fraction
 
 import pytest
 from scipy.optimize import brentq
+from scipy.special import lambertw
 from sketches import sketch
 
-from ergatic import ErgaticError, ErgaticWarning, steady_state
+from ergatic import Diagram, ErgaticError, ErgaticWarning, steady_state
 from ergatic.blocks import PID, Delay, Integrator, Pulse, Relay, Step, Table
 
 
@@ -87,3 +88,51 @@ def test_a_start_on_an_unstable_rest_point_is_warned_of():
 
 def test_an_output_may_be_undefined_at_the_start():
     assert steady_state(sketch(a=(0, "1 - a"), b=(0, "3 - b"), share="a / (a + b)"))["share"] == 0.25
+
+
+def passing_through(**readers):
+    """P(b) = t exp(-t) in thousands of time units, which peaks at 0.368 and is above 0.3 for 1291.9."""
+    chain = {"type": "MarkovChain", "transitions": [["a", "b", 1e-3], ["b", "d", 1e-3]]}
+    return Diagram(blocks={"c": chain, **readers}, outputs=["x"])
+
+
+def test_a_block_with_memory_sees_a_chain_through_to_its_end():
+    above = {"type": "Compare", "operator": ">", "value": 0.3, "inputs": ["c.b"]}
+    lasting = passing_through(k=above, x={"type": "Integrator", "inputs": ["k"]})
+    assert steady_state(lasting)["x"] == pytest.approx(1e3 * (lambertw(-0.3) - lambertw(-0.3, -1)).real)
+    latch = passing_through(x={"type": "Relay", "on_at": 0.3, "off_at": -1, "inputs": ["c.b"]})
+    assert steady_state(latch)["x"] == 1
+    play = passing_through(x={"type": "Backlash", "width": 0.2, "inputs": ["c.b"]})
+    assert steady_state(play)["x"] == pytest.approx(0.1)
+
+
+def sampling(formula, period):
+    hold = {"type": "ZeroOrderHold", "period": period, "inputs": ["u"]}
+    return Diagram(blocks={"u": {"type": "Expression", "expression": formula}, "x": hold}, outputs=["x"])
+
+
+@pytest.mark.parametrize(("formula", "period"), [("t > 1000", 1), ("t > 79.5", 3.3)])
+def test_a_sampled_block_waits_for_a_switch_of_the_time(formula, period):
+    assert steady_state(sampling(formula, period))["x"] == 1
+
+
+def test_a_sampled_ramp_that_begins_late_has_no_rest():
+    with pytest.raises(ErgaticError, match="block 'x' is still moving"):
+        steady_state(sampling("max(t - 1000, 0)", 1))
+
+
+def test_a_tiny_probability_is_not_at_rest_merely_for_being_tiny():
+    transitions = [["a", "b", "2*h"], ["b", "d", "h"], ["b", "a", 1], ["d", "a", 1e-3]]
+    blocks = {
+        "h": {"type": "Constant", "value": 1e-7},
+        "z": {"type": "ZeroOrderHold", "period": 1, "inputs": ["h"]},
+        "c": {"type": "MarkovChain", "inputs": {"h": "z"}, "transitions": transitions},
+    }
+    b = 2e-7 / (1 + 1e-7)  # as a multiple of P(a), from the balance of b; d holds 1e-4 of that
+    found = steady_state(Diagram(blocks=blocks, outputs=["c.d"]))["c.d"]
+    assert found == pytest.approx(1e-4 * b / (1 + 1.0001 * b), rel=1e-8, abs=0)
+
+
+def test_a_tiny_population_with_a_delay_grows_to_its_limit():
+    late = Delay(time=1, inputs=["x"])
+    assert steady_state(sketch(x=(1e-12, "0.01 * x * (1 - late)"), late=late))["x"] == pytest.approx(1)
