@@ -14,6 +14,7 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_file
 from ergatic.engine.errors import ErgaticError, Place, suggest
 from ergatic.formats.output import write_text
+from ergatic.formats.parameters import Words
 from ergatic.formats.results import Study, columns_of, results_suffix, write_results
 from ergatic.formats.tables import TABLE_SUFFIXES
 from ergatic.formats.text import FilePath, suggest_file
@@ -48,7 +49,7 @@ def load(path: FilePath, parameters: Mapping[str, Any] | None = None, partial: b
         diagram = read_chain(file, parameters)
     else:
         diagram = diagram_from(read_yaml(file), file)
-    return diagram.with_parameters(parameters or {})
+    return diagram.with_parameters({k: v for k, v in (parameters or {}).items() if not isinstance(v, Words)})
 
 
 def save(item: Diagram | Result | Values | Study, path: FilePath) -> None:

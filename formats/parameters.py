@@ -18,6 +18,10 @@ _MATLAB_SUFFIXES = (".m", ".mat")
 _LIST_OF_NUMBERS = re.compile(r"\[(?!.*[\d.\]] +[-+.\d\[])[-+\d.eE, \[\]]*\]")
 
 
+class Words(str):
+    """A MATLAB text variable, which only a Simulink model can read. Plain text would be taken for an expression."""
+
+
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Return the values of `name=value` texts. Of two for one name, the later counts."""
     values = {}

@@ -28,6 +28,7 @@ class Parameter:
     min: Value = None
     max: Value = None
     distribution: Data = None
+    size: Value = None
 
     def __post_init__(self) -> None:
         convert_settings(self)

@@ -97,6 +97,16 @@ class Scope:
 
     def _bound(self, name: str, parameter: Parameter) -> None:
         site, signal = self.site("parameters", name), self.parameters[name]
+        if parameter.size is not None:
+            try:
+                size = tuple(self.draft.numbers(self.signal(parameter.size).nodes).tolist())
+            except ErgaticError as error:
+                raise site.claim(error) from None
+            if size != (signal.shape or (1,)):
+                actual, stated = (" by ".join(f"{n:g}" for n in lengths) for lengths in (signal.shape or (1,), size))
+                raise site.error(
+                    f"{site.label}: its size is {actual}, but the diagram is built for {stated} (its size)."
+                )
         for setting, word in (("min", "least"), ("max", "most")):
             if (bound := getattr(parameter, setting)) is None:
                 continue

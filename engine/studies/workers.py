@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 from ergatic.engine.errors import ErgaticError
@@ -92,7 +92,8 @@ def _threads(job: Job, cases: Cases, results: Array, workers: int) -> Iterator[S
         return job.run(cases.between(first, end), results[:, :, first:end])
 
     try:
-        yield partial(_kept_threads(workers, os.getpid()).submit, run)
+        pool = _kept_threads(workers, os.getpid())
+        yield lambda first, end: pool.submit(run, first, end)
     except BaseException:
         job.cancelled.set()
         raise

@@ -90,4 +90,10 @@ class Parameters:
         value = plain_data(definition, self.name_of, matrix=is_matrix(definition))
         if is_pinned:
             return {"value": value, "min": value, "max": value, "description": _PINNED}
-        return {"value": value, "description": variable.description}
+        # Other lengths would not be followed where the diagram names each element.
+        size = (
+            {"size": list(definition.shape) if is_matrix(definition) else definition.size}
+            if definition.size > 1
+            else {}
+        )
+        return {"value": value, "description": variable.description, **size}

@@ -104,6 +104,7 @@ class Propagation:
         reached, seen, rates = [node], {node}, []
         for source in reached:
             for reader in self.readers[source]:
+                node.may_inherit_from_lost_block |= bool(reader.outcome.faults)
                 own = [wire.rate for wire in reader.outcome.outputs.values()] + [reader.outcome.rate or FREE]
                 if found := [rate for rate in own if rate.timing]:
                     rates += found
@@ -178,6 +179,8 @@ def _translate(node: Node) -> None:
     for port, wire in outputs.items():
         if isinstance(port, int):
             wire = typed_output(node, wire, typed=typed) if port == 1 else wire
+            if node.text("VectorParams1D", "on") == "off" and node.outcome.has_row_parameter and len(wire.shape) == 1:
+                wire = replace(wire, shape=(1, wire.width)) if wire.width > 1 else wire
             outputs[port] = _at_own_rate(node, wire)
             if (
                 wire.kind == "single"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ergatic.engine.errors import ErgaticError, Place, warn
+from ergatic.formats.parameters import Words
 from ergatic.formats.simulink.matlab import arrays, syntax, terms
 from ergatic.formats.simulink.matlab.evaluator import Undefined, Unknown
 from ergatic.formats.simulink.matlab.formulas import plain_data
@@ -31,7 +32,7 @@ class Computed(np.ndarray[Any, Any]):
 
 
 def read_workspace(path: Path) -> dict[str, Any]:
-    """Return the numeric variables of a MATLAB script or MAT-file. A struct's fields get dotted names, as in `p.m`.
+    """Return the numbers and texts of a MATLAB script or MAT-file. A struct's fields get dotted names, as in `p.m`.
 
     A variable that is a formula of others stays that formula, so that it follows them.
     """
@@ -47,9 +48,8 @@ def read_workspace(path: Path) -> dict[str, Any]:
     if workspace.session.skipped:
         warn(skipped_text(workspace.session.skipped))
     if not (variables := dict(_plain_variables(workspace))):
-        raise ErgaticError(
-            "the file sets no numeric variable. A script needs lines such as `m = 2;`.", Place(str(path))
-        )
+        message = "the file sets no numeric variable that can be worked out. A script needs lines such as `m = 2;`."
+        raise ErgaticError(message, Place(str(path)))
     return variables
 
 
@@ -74,6 +74,10 @@ def _plain_variables(workspace: Workspace) -> Iterator[tuple[str, Any]]:
             value = workspace.typed_parameter({"Value": value, "DataType": flat[f"{name}.DataType"]})
         if isinstance(value, np.ndarray):
             yield name, _plain_value(value, workspace.origins(name))
+        elif isinstance(value, str) and not name.endswith(".DataType"):
+            yield name, Words(value)
+        elif isinstance(value, list):
+            warn(f"the variable '{name}' is a cell or struct array, so it is left out.")
         elif isinstance(value, Unknown) and not workspace.session.skipped:
             warn(f"the variable '{name}' {value.cause}, so it is left out.")
 
@@ -112,7 +116,7 @@ def _give(workspace: Workspace, parameters: Mapping[str, Any]) -> None:
         for name, value in pending.items():
             try:
                 workspace.fixed = set()
-                workspace.define(name, _given_value(workspace, value, pending))
+                workspace.define(name, _given_or_unknown(workspace, name, value, pending))
                 workspace.given[name] = workspace.held(name)
             except ErgaticError as error:
                 waiting[name] = value
@@ -123,13 +127,29 @@ def _give(workspace: Workspace, parameters: Mapping[str, Any]) -> None:
     workspace.session.names_read -= {name for name in workspace.session.names_read if name not in workspace.given}
 
 
-def _given_value(workspace: Workspace, value: Any, pending: Mapping[str, Any]) -> Any:
-    if isinstance(value, Computed):
-        for name, numbers in value.inputs.items():
-            if name in pending and name not in workspace.given:
-                raise Undefined(name)
-            if name in workspace.given and not np.allclose(workspace.numbers(workspace.given[name]), numbers, 1e-12, 0):
-                raise ErgaticError(f"its script worked it out from another '{name}'. Change '{name}' in the script")
+def _given_or_unknown(workspace: Workspace, name: str, value: Any, pending: Mapping[str, Any]) -> Any:
+    """A script's result that another given value outdates matters only if the model reads it."""
+    for source, numbers in value.inputs.items() if isinstance(value, Computed) else ():
+        if source in pending and source not in workspace.given:
+            raise Undefined(source)
+        now = workspace.given.get(source, numbers)
+        if not (isinstance(now, np.ndarray) and now.size == numbers.size) or not np.allclose(
+            workspace.numbers(now).ravel(), numbers.ravel(), 1e-12, 0, equal_nan=True
+        ):
+            return Unknown(
+                name, f"was worked out by its script from another '{source}'. Change '{source}' in the script"
+            )
+    try:
+        return _given_value(workspace, value)
+    except Undefined as error:
+        if isinstance(outdated := workspace.given.get(error.name), Unknown):
+            return outdated
+        raise
+
+
+def _given_value(workspace: Workspace, value: Any) -> Any:
+    if isinstance(value, Words):
+        return str(value)
     if isinstance(value, str):
         return workspace.evaluate(parse_expression(value, c_style=True))
     try:
@@ -141,7 +161,7 @@ def _given_value(workspace: Workspace, value: Any, pending: Mapping[str, Any]) -
         pass
     if not isinstance(value, list | tuple):
         raise ErgaticError("it must be a number, an expression or a list of them")
-    parts = [_given_value(workspace, item, pending) for item in value]
+    parts = [_given_value(workspace, item) for item in value]
     axis = int(not any(isinstance(item, list | tuple) for item in value))
     return workspace.computed(lambda *items: arrays.join(list(items), axis), *parts, what="the list")
 

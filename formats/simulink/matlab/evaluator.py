@@ -19,6 +19,7 @@ from ergatic.formats.simulink.matlab.terms import (
     Array,
     NeedsNumbers,
     Variable,
+    class_of,
     is_live,
     present_values,
     scalar,
@@ -285,7 +286,7 @@ def _weight(value: Any, *, copied: bool = True) -> int:
 
 def _picked(array: Array, position: Array) -> Array:
     """Return array(position) for a position that is a signal. One out of range gives NaN."""
-    if array.size > arrays.MOST_TERMS:
+    if array.size > arrays.MOST_TERMS or class_of(position) == "logical":  # a mask gives a size that varies
         raise NeedsNumbers
     result = scalar(np.nan)
     for number, item in enumerate(array.ravel("F"), 1):

@@ -82,6 +82,7 @@ class Workspace(Evaluator):
     def define(self, name: str, value: Any, description: str = "") -> None:
         """Set a variable, or a field by its dotted name."""
         root, *fields = name.split(".")
+        self._supersede(name, self.held(name))
         value = self._named(name, value, description)
         for depth in range(len(fields), 0, -1):
             holder = self.held(".".join([root, *fields[: depth - 1]]))
@@ -111,12 +112,20 @@ class Workspace(Evaluator):
             return value
         if not terms.is_live(value) and any(term.ancestry > _LONGEST_ANCESTRY for term in terms.terms_in(value)):
             value = self.numbers(value)
-        old = self.held(name)
-        if isinstance(old, np.ndarray) and (earlier := terms.whole_variable(old)) and earlier.name == label:
-            earlier.superseded = earlier.superseded or earlier.owner is self.owner
         self.budget.spend(value.size)
         variable = Variable(label, value, frozenset(self.fixed), self.owner, description)
         return terms.elements_of(variable, terms.class_of(value))
+
+    def _supersede(self, name: str, old: Any) -> None:
+        """Mark what a name has held, so that no formula takes the name for that value any more."""
+        label = name.removesuffix(".Value")
+        if label in self.given:
+            return
+        if isinstance(old, dict):
+            for field, item in old.items():
+                self._supersede(f"{name}.{field}", item)
+        elif isinstance(old, np.ndarray) and self._keeps_name(old) and (variable := terms.whole_variable(old)):
+            variable.superseded |= variable.name == label and variable.owner is self.owner
 
     def _keeps_name(self, value: Array) -> bool:
         return 0 < value.size <= arrays.MOST_TERMS and value.ndim == 2 and value.dtype.kind != "c"
@@ -193,6 +202,9 @@ class Workspace(Evaluator):
         if target == Name("~"):
             return
         name = syntax.assigned_path(target)
+        given = terms.whole_variable(self.given[name]) if isinstance(self.given.get(name), np.ndarray) else None
+        if given and (isinstance(target, Call) or (isinstance(value, np.ndarray) and given in terms.sources_of(value))):
+            raise ErgaticError(f"it would change the value that you gave for '{name}', which stands")
         if isinstance(target, Call):
             if target.braces or syntax.has_index(target.target):
                 raise ErgaticError("assigning into cells and struct arrays is not supported")
@@ -229,6 +241,7 @@ class Workspace(Evaluator):
 
     def _loop(self, statement: For) -> None:
         values = to_array(self.numbers(self.evaluate(statement.values)))
+        self._supersede(statement.variable, self.values.get(statement.variable))
         with self._decided():
             for column in self.budget.turns(values.shape[1] if values.size else 0, syntax.may_leave(statement.body)):
                 self.values[statement.variable] = values[:, [column]]
@@ -267,9 +280,10 @@ class Workspace(Evaluator):
         wanted, spared = arguments[:cut], arguments[cut + 1 :]
         if any(argument.startswith("-") for argument in wanted + spared):
             raise ErgaticError("this option is not supported")
-        wanted = ("*",) if wanted in ((), ("all",), ("variables",), ("classes",)) else wanted
+        wanted = ("*",) if wanted[:1] in ((), ("all",), ("variables",), ("classes",)) else wanted
         for name in list(self.values):
             if any(fnmatchcase(name, p) for p in wanted) and not any(fnmatchcase(name, p) for p in spared):
+                self._supersede(name, self.values[name])
                 self._forget(name, self.values)
 
     def _forget(self, name: str, holder: dict[str, Any]) -> None:
@@ -281,8 +295,6 @@ class Workspace(Evaluator):
             for field in value:
                 self._forget(f"{name}.{field}", fields)
             holder |= {key: fields} if fields else {}
-        elif isinstance(value, np.ndarray) and (variable := terms.whole_variable(value)):
-            variable.superseded |= variable.name == name.removesuffix(".Value") and variable.owner is self.owner
 
     def call_user(self, name: str, arguments: Callable[[], list[Any]]) -> tuple[Any, ...] | None:
         if name not in self.functions and name not in self.session.functions:

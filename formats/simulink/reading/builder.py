@@ -8,7 +8,12 @@ from ergatic.formats.simulink.reading.defaults import class_defaults
 from ergatic.formats.simulink.reading.model import Block, Chart, Datum, End, Line, Mask, MaskParameter, System
 from ergatic.formats.simulink.reading.sections import Section, damaged
 
-_RENAMED = {"X0": "InitialCondition", "OutputValues": "Table"}
+_RENAMED = {
+    "X0": "InitialCondition",
+    "OutputValues": "Table",
+    "NumCoeffs": "Coefficients",
+    "InitialInput": "InitialOutput",
+}
 _MASK_STYLE = re.compile(r"(\w*)(?:\((.*?)\))?(?:,|$)", re.DOTALL)
 
 

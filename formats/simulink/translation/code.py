@@ -131,9 +131,7 @@ def matlab_function(node: Node) -> list[Wire]:
     try:
         memories = inside.rehearse(main)
         if memories:
-            inside.resume(
-                _stored(node, memories), node.symbol(replace(discrete.first_hit(node), kind="logical"), "first")
-            )
+            inside.resume(_stored(node, memories))
         results = inside.call(main)
     except ErgaticError as error:
         raise _as_misfit(node, error) from None

@@ -81,6 +81,8 @@ class Context:
     def guess_rate(self, node: Node, *, steps: bool) -> Rate:
         """Return the rate of a sampled block whose inputs give none. With `steps`, they are continuous."""
         step = self.solver_step(node)
+        if node.may_inherit_from_lost_block and not steps:
+            node.note("its sample time may come from a block that is left out")
         if node.assumed_rate and not steps:
             return node.assumed_rate
         if step.timing and not self.steps_are_known:

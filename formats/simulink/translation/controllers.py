@@ -12,6 +12,7 @@ from ergatic.formats.simulink.translation.signals import CONTINUOUS, Rate, Wire,
 from ergatic.formats.simulink.translation.table import translates
 
 _ANTI_WINDUP = {"none": "none", "clamping": "clamping", "back-calculation": "back_calculation"}
+_SYSTEM_FIELDS = ("num", "den", "z", "p", "k", "A", "B", "C", "D", "Ts")
 _PID_BLOCKS = ("PID Controller", "Discrete PID Controller", "PID Controller (2DOF)", "Discrete PID Controller (2DOF)")
 
 
@@ -170,6 +171,10 @@ def linear_system(node: Node) -> Wire:
     system, start = node.value("sys"), node.array("IC", "[]", may_be_empty=True)
     if not isinstance(system, dict) or not isinstance(period := system.get("Ts"), np.ndarray) or period.size != 1:
         node.refuse("its system must be written as tf(num, den), zpk(z, p, k) or ss(A, B, C, D)")
+    for name in system:
+        if name not in _SYSTEM_FIELDS and not name.endswith(("Name", "Unit", "Notes")):
+            advice = ". Use a Transport Delay block" if "Delay" in name else ""
+            node.refuse(f"its system's property {name} is not supported{advice}")
     if is_sampled := bool(present_values(period).item()):
         node.outcome.rate = node.context.register(Rate.every(period)) if present_values(period).item() > 0 else None
     if "A" in system:

@@ -322,8 +322,10 @@ def rate_transition(node: Node) -> Wire:
         step = node.context.solver_step(node)
         rate = node.assumed_rate or (step if node.context.fixed_step else CONTINUOUS)
     node.outcome.rate = rate
-    if u.rate.timing and u.rate.period > rate.period and node.on("Integrity") and node.on("Deterministic"):
+    may_delay = bool(u.rate.timing and node.on("Integrity") and node.on("Deterministic"))
+    if may_delay and (u.rate.period > rate.period or u.rate.variables != rate.variables):
         node.outcome.fixed |= u.rate.variables | rate.variables
+    if may_delay and u.rate.period > rate.period:
         late = node.add("UnitDelay", u, initial=node.array("InitialCondition"), like=u, **node.timing(u.rate))
         return replace(late, rate=rate)
     return (

@@ -82,6 +82,7 @@ class Outcome:
     faults: list[ErgaticError] = field(default_factory=list)
     symbols: dict[Variable, Wire] = field(default_factory=dict)
     rate: Rate | None = None
+    has_row_parameter: bool = False
     # What a port block tells its subsystem.
     settings: dict[str, Any] = field(default_factory=dict)
 
@@ -104,6 +105,7 @@ class Node:
         # Found from the blocks downstream, where nothing upstream says.
         self.assumed_rate: Rate | None = None
         self.assumed_width = 1
+        self.may_inherit_from_lost_block = False
         # Parameters that stand for 1, so that the faults behind a missing variable are found too.
         self.stubs: set[str] = set()
 
@@ -174,6 +176,7 @@ class Node:
             self.refuse(f"{name} = `{self.text(name, default)[:60]}` must be a number or an array of numbers")
         if value.dtype.kind == "c" and value.imag.any():
             self.refuse(f"{name} is complex, which is not supported. If i or j is a variable there, give its value")
+        self.outcome.has_row_parameter |= value.size > 1 and len(value) == 1
         return value.real if value.dtype.kind == "c" else value
 
     def fix(self, array: Array) -> Array:
@@ -361,7 +364,7 @@ class Node:
 
     def held(self, wire: Wire, rate: Rate, part: str = "held", system: Node | None = None) -> Wire:
         """Return a signal sampled at a rate, unless it changes only then anyway."""
-        if rate == TRIGGERED or not rate.timing or wire.rate == rate:
+        if rate == TRIGGERED or not rate.timing or (wire.rate == rate and wire.rate.variables == rate.variables):
             return wire
         if wire.rate == CONSTANT and not rate.offset:
             return replace(wire, rate=rate)

@@ -26,6 +26,7 @@ def stateful_input(node: Node) -> Wire:
 
 @translates("Saturate")
 def saturation(node: Node) -> Wire:
+    node.require(UpperLimitSource="Dialog", LowerLimitSource="Dialog")
     u = node.input()
     limits = {side.lower(): node.array(f"{side}Limit") for side in ("Lower", "Upper")}
     if u.kind in INTEGER_CLASSES:  # the limits take the signal's type
@@ -78,6 +79,8 @@ def rate_limiter(node: Node) -> Wire:
             node.period()
             return node.add("RateLimiter", u, initial=node.array("InitialCondition"), **slopes, **node.timing())
         node.outcome.notes.clear()
+    if any(system.controls for system in node.enclosing()):
+        node.note("the time for which its subsystem is off does not count towards its limit, as it may in Simulink")
     if not (node.context.solver_step(node).timing and node.context.steps_are_known):
         if u.rate.timing:
             node.note("it moves steadily between samples, where Simulink's moves at its own variable steps")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ergatic.formats.simulink.matlab.arrays import operate
 from ergatic.formats.simulink.matlab.matfile import read_mat
-from ergatic.formats.simulink.matlab.terms import Array, class_of, present_values, scalar
+from ergatic.formats.simulink.matlab.terms import Array, class_of, present_values, scalar, terms_in
 from ergatic.formats.simulink.translation.node import Node, Rows
 from ergatic.formats.simulink.translation.signals import CONTINUOUS, Wire
 from ergatic.formats.simulink.translation.table import translates
@@ -56,7 +56,7 @@ def played(node: Node, times: Array, values: Array, *, linear: bool, before: str
     if kind not in ("double", "single") and linear:
         node.refuse(f"interpolating {kind} data is not supported")
     template, ends = "{u}", {"first": times[:1], "last": times[-1:]}
-    late_start = moments[0] > present_values(node.context.start).item()
+    late_start = bool(terms_in(times[:1])) or moments[0] > present_values(node.context.start).item()
     for rule, rows, name, bound in (
         (before * bool(late_start), [0, 1], "first", "min"),
         (after, [-2, -1], "last", "max"),

@@ -196,7 +196,8 @@ def selector(node: Node) -> Wire:
             index = node.formula("{start} + {steps}", "indices", start=index, steps=steps)
         return node.formula(f"{{u}}[floor({{index}}){shift}]", u=u, index=index, shape=index.shape, kind=u.kind)
     if node.whole("NumberOfDimensions") == 1:
-        return picked(node, u, _subscripts(node, [u.width])[0].tolist())
+        places = _subscripts(node, [u.width])[0].tolist()
+        return picked(node, u, places, (1, len(places)) if u.shape == (1, u.width) and len(places) > 1 else None)
     rows, columns = _subscripts(node, list((*u.shape, 1)[:2]))
     return rearranged(node, [u], lambda places: places[np.ix_(rows, columns)], keep_shape=True)
 

@@ -147,7 +147,7 @@ def _hit_count(
 @translates("Counter Limited", typed=True)
 def limited_counter(node: Node) -> Wire:
     last = node.array("uplimit")
-    kind = next((kind for kind in ("uint8", "uint16") if present_values(last).max() <= np.iinfo(kind).max), "uint32")
+    kind = next((kind for kind in ("uint8", "uint16") if node.fix(last).max() <= np.iinfo(kind).max), "uint32")
     return replace(_hit_count(node, "tsamp", last, part=""), kind=kind)
 
 

@@ -1,5 +1,6 @@
 """Subsystems, their ports, and the blocks that depend on when a subsystem runs: Merge and data stores."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -120,8 +121,9 @@ def outport(node: Node) -> dict[Port, Wire]:
     ]
     if not conditions:
         return {"outside": outside}
-    initial = node.array("InitialOutput", may_be_empty=True)
-    if not initial.size or node.text("SourceOfInitialOutputValue", "Dialog") != "Dialog":
+    is_stated = node.text("SourceOfInitialOutputValue", "Dialog") == "Dialog"
+    initial = node.array("InitialOutput", may_be_empty=True) if is_stated else np.empty((0, 0))
+    if not initial.size:
         initial = scalar(0.0) if u.start is None else u.start
         if present_values(initial).any():
             node.note("it has no initial output, so until its subsystem runs it gives that of the block before it")
@@ -277,11 +279,21 @@ def _same_store(a: Node, b: Node) -> bool:
     return a.text("DataStoreName") == b.text("DataStoreName")
 
 
+def _shares(node: Node, store: str) -> bool:
+    if (chart := node.block.chart) is None:
+        return True
+    is_listed = any(datum.name == store and "DATA_STORE" in datum.scope for datum in chart.data)
+    return is_listed or any(store in names.split() for names in re.findall(r"\bglobal\b([\w \t]*)", chart.script))
+
+
 @translates("DataStoreMemory", typed=True)
 def data_store(node: Node) -> dict[Port, Wire]:
     """A read sees what was written up to the step before."""
     initial = node.array("InitialValue")
     writers = [w for w in node.context.by_type["DataStoreWrite"] if _same_store(w, node) and _store_of(w) is node]
+    # Code that shares the store cannot be imported, and without it the store would hold other values.
+    sharers = node.context.by_type["Stateflow"] + node.context.by_type["MATLAB Function"]
+    node.outcome.needs.update(other for other in sharers if _shares(other, node.text("DataStoreName")))
     if not writers:
         return {1: node.add("Constant", value=initial, rate=CONSTANT)}
     values = [node.read(writer, 1) for writer in writers]

@@ -432,6 +432,9 @@ PERSISTING = [
     ("if ~isempty(p), p = p + u; else, p = 0; end; y = p;", np.cumsum(U) - U[0]),
     ("y = double(isempty(p)); p = 1; y = y + 10*isempty(p);", FIRST),
     ("if isempty(p), p = [u 2]; y = -1; return; end; y = p*[u; 1];", np.where(FIRST, -1, U[0] * U + 2)),
+    ("y = 0; if u < 2, return; end; if isempty(p), p = u; end; y = p;", np.where(U < 2, 0, 4)),
+    ("y = double(isempty(p)); if u < 0, p = 1; end", np.arange(8) < 4),
+    ("persistent n\nif isempty(n), n = 2; p = zeros(1, n); end; p = [u p(1:n - 1)]; y = sum(p);", U + BEFORE),
 ]
 ON_SIGNALS = [
     ("x = u/u; if isnan(x), x = 7; end; y = x;", np.where(U == 0, 7, 1)),
@@ -450,10 +453,16 @@ def test_matlab_code_on_a_signal(tmp_path, code, expected):
     assert found == pytest.approx(1.0 * expected)
 
 
-def test_a_persistent_variable_that_may_stay_empty_is_refused(tmp_path):
-    script = "function y = f(u)\npersistent p\nif u > 0, p = 1; end\ny = u;"
-    with pytest.raises(ergatic.ErgaticError, match="must always give the persistent variable 'p'"):
-        between_hits(tmp_path, [function("b", script, "u")])
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("persistent p\ny = u;", "give the persistent variable 'p'"),
+        ("v = [1 2]; y = sum(v(v > u));", "an index is not"),
+    ],
+)
+def test_matlab_code_that_cannot_be_followed_is_refused(tmp_path, code, words):
+    with pytest.raises(ergatic.ErgaticError, match=words):
+        between_hits(tmp_path, [function("b", f"function y = f(u)\n{code}", "u")])
 
 
 ROW = block("Constant", "row", Value="[1 2]", VectorParams1D="off")
@@ -464,6 +473,8 @@ MAKING_A_ROW = [
         block("Constant", "m", Value="[1 1; 0 1]"),
         block("Sum", "v", "m", Inputs="+", CollapseMode="Specified dimension", CollapseDim=1),
     ],
+    [ROW, block("Selector", "v", "row", Indices="[1 2]")],
+    [block("Step", "v", Time=0, After="[1 2]", VectorParams1D="off")],
     [ROW, block("Constant", "c"), block("Assignment", "v", "row", "c", Indices="1")],
 ]
 

@@ -187,7 +187,14 @@ def test_a_parameter_script_keeps_its_formulas(tmp_path):
     savemat(tmp_path / "data.mat", {"gain": 4.0})
     (tmp_path / "more.m").write_text("load data\nv = [1; m];")
     (tmp_path / "p.m").write_bytes("% маса\r\nm = 2; k = 3*m; p.d = k/2; name = 'x';\r\nmore\r\n".encode("cp1251"))
-    assert read_workspace(tmp_path / "p.m") == {"m": 2, "k": "3*m", "p.d": "k/2", "gain": 4, "v": [[1], ["m"]]}
+    assert read_workspace(tmp_path / "p.m") == {
+        "m": 2,
+        "k": "3*m",
+        "p.d": "k/2",
+        "name": "x",
+        "gain": 4,
+        "v": [[1], ["m"]],
+    }
 
 
 def test_a_parameter_script_that_sets_nothing_is_refused(tmp_path):
@@ -205,7 +212,8 @@ def test_a_parameter_script_names_what_it_skips(tmp_path):
 @pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
 def test_mat_files(tmp_path, options):
     savemat(tmp_path / "p.mat", {"k": 2.5, "A": np.arange(6.0).reshape(2, 3), "note": "text"}, **options)
-    assert read_workspace(tmp_path / "p.mat") == {"k": 2.5, "A": [[0, 1, 2], [3, 4, 5]]}
+    text = {} if "format" in options else {"note": "text"}  # of the oldest format, only numbers are read
+    assert read_workspace(tmp_path / "p.mat") == {"k": 2.5, "A": [[0, 1, 2], [3, 4, 5]], **text}
 
 
 def test_a_mat_file_with_a_struct_and_an_integer(tmp_path):

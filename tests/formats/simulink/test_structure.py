@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from simulink_files import block, classic_text, fixed, link, load, out, run, subsystem, write
+from simulink_files import block, classic_text, fixed, function, link, load, out, run, subsystem, write
 
 import ergatic
 from ergatic import ErgaticError, ErgaticWarning
@@ -363,8 +363,61 @@ def scaled(folder, gain, code, **options):
 
 def test_variables_stay_parameters(tmp_path):
     diagram = scaled(tmp_path, "k*p.m + x(2) + t", "unused = 1; a = 2; k = a^2; p.m = 3; x = [5 6]; t = 1;")
-    assert diagram.to_data()["parameters"] == {"a": 2, "k": "a^2", "p_m": 3, "x": [5, 6], "t_2": 1}
-    assert (value(diagram), value(diagram, a=3, p_m=1)) == (19, 16)
+    x = {"value": [5, 6], "size": 2}
+    assert diagram.to_data()["parameters"] == {"a": 2, "k": "a^2", "p_m": 3, "x": x, "t_2": 1}
+    assert (value(diagram), value(diagram, a=3, p_m=1), value(diagram, x=[0, 7])) == (19, 16, 20)
+
+
+def test_a_vector_cannot_be_given_a_length_that_the_diagram_would_not_follow(tmp_path):
+    with pytest.raises(ErgaticError, match=r"'x': its size is 3, but the diagram is built for 2"):
+        value(scaled(tmp_path, "mean(x)", "x = [1 2];"), x=[1, 2, 6])
+
+
+def from_script(folder, script, gain, code="", warns=(), **more):
+    (folder / "p.m").write_text(script)
+    return value(scaled(folder, gain, code, parameters=read_workspace(folder / "p.m") | more, warns=warns))
+
+
+@pytest.mark.parametrize("later", ["for k = 1:3, end", "k = 0:0.001:10;", "k = 'text';", "k = struct('a', 1);"])
+def test_a_formula_in_a_script_keeps_the_value_that_a_name_had_then(tmp_path, later):
+    assert from_script(tmp_path, f"k = 100; w = sqrt(k); {later}", "w", warns=["does not read k"]) == 10
+
+
+def test_a_script_may_be_outdated_in_what_the_model_does_not_read(tmp_path):
+    assert from_script(tmp_path, "m = 1; p = expm(m); q = 2*p;", "m", warns=["does not read"], m=4) == 4
+
+
+def test_a_callback_reads_a_scripts_text(tmp_path):
+    code = "if ~exist('mode', 'var'), mode = 'slow'; end\nk = 1 + 9*strcmp(mode, 'fast');"
+    assert from_script(tmp_path, "mode = 'fast';", "k", code) == 10
+
+
+def test_a_native_diagram_passes_over_a_scripts_text(tmp_path):
+    (tmp_path / "p.m").write_text("title = 'slow'; mu = 2;")
+    assert ergatic.load("van_der_pol", read_workspace(tmp_path / "p.m")).parameters["mu"].value == 2
+
+
+def test_a_callback_that_would_change_a_given_value_is_named(tmp_path):
+    assert from_script(tmp_path, "a = 30;", "a", "a = a*pi/180;", warns=["value that you gave for 'a'"]) == 30
+
+
+def test_a_sample_time_that_equals_another_at_import_still_follows_its_variable(tmp_path):
+    blocks = [block("DigitalClock", "k", SampleTime=0.1), block("Gain", "g", "k", SampleTime="Ts"), out("g")]
+    diagram = load(write(tmp_path, blocks), parameters={"Ts": 0.1})
+    assert ergatic.simulate(diagram, {"Ts": 0.3}, times=[0.2, 0.4])["y"] == pytest.approx([0, 0.3])
+
+
+def test_a_store_is_left_out_with_the_code_that_shares_it(tmp_path):
+    writer = function("f", "function y = f()\nglobal A\nA = A + 1; y = A;")
+    blocks = [block("DataStoreMemory", "store"), writer, block("DataStoreRead", "read"), out("read")]
+    path = write(tmp_path, [*blocks, CLOCK, out("t", "time", 2)])
+    assert list(load(path, partial=True, warns=["left out"]).outputs) == ["time"]
+
+
+def test_a_delay_in_a_linear_system_is_refused(tmp_path):
+    blocks = [CLOCK, link("cstblocks/LTI System", "g", "t", sys="G"), out("g")]
+    with pytest.raises(ErgaticError, match=r"InputDelay.*Transport Delay"):
+        load(write(tmp_path, blocks, model={"InitFcn": "G = tf(1, [1 1]); G.InputDelay = 2;"}))
 
 
 def test_the_users_values_stand_and_what_follows_from_them_follows(tmp_path):
