@@ -157,7 +157,7 @@ class Table(Block):
     def _read(self, system: System) -> tuple[Column, list[Column]]:
         if not isinstance(self.file, str):
             raise ErgaticError("'file' must be a path.", key=("file",))
-        times, samples = measured(system.table(self.file), self.columns)
+        times, samples = measured(system.table(self.file), self.columns, system.scope.diagram.simulation)
         return Column(times), [Column(column) for column in samples.values()]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,17 +14,8 @@ from ergatic.engine.diagram.diagram import Diagram, Settings
 from ergatic.engine.diagram.values import inside
 from ergatic.engine.errors import ErgaticError, Place, quoted, suggest, warn
 from ergatic.engine.symbolic.program import Array
+from ergatic.engine.units import unit_of_time
 
-_UNITS = {
-    "nanoseconds": "ns|nano.*",
-    "microseconds": "[μu]s|micro.*",
-    "milliseconds": "ms|msec|milli.*",
-    "seconds": "s|secs?|seconds?",
-    "minutes": "mins?|minutes?",
-    "hours": "h|hrs?|hours?",
-    "days": "d|days?",
-    "years": "y|yrs?|years?",
-}
 _NO_SIGNALS = "a table of signals needs a column of times, a column of values and at least one row."
 
 
@@ -58,15 +48,9 @@ def _rises(table: hooks.Table, name: str) -> bool:
     return bool(steps.any() and (steps >= 0).all())
 
 
-def _unit(text: str) -> str:
-    """Return the unit of time that a text ends in, if any."""
-    word = ["", *re.findall(r"[^\W_]+", text.casefold())][-1]
-    return next((unit for unit, spellings in _UNITS.items() if re.fullmatch(spellings, word)), "")
-
-
 def _check_clock(table: hooks.Table, clock: str, times: Array, settings: Settings | None) -> None:
     """Times are taken as they stand, so warn of those that seem to be on another clock than the diagram's."""
-    file, theirs, ours = table.source, _unit(clock), _unit(settings.time_unit) if settings else ""
+    file, theirs, ours = table.source, unit_of_time(clock), unit_of_time(settings.time_unit) if settings else ""
     if theirs and theirs != (ours or ("seconds" if theirs.endswith("seconds") else theirs)):
         warn(
             f"{file}: the times in {quoted(clock)} are not converted to {ours or 'seconds'}. "

@@ -12,6 +12,7 @@ from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.errors import ErgaticError, Place
 from ergatic.engine.markov.listed import TRANSITION, in_order_of_mention
 from ergatic.engine.symbolic.expression import CONSTANTS, parse
+from ergatic.engine.units import check_rate_units
 from ergatic.formats.tables import Table, read_table
 
 BLOCK = "chain"
@@ -30,6 +31,7 @@ def read_chain(path: Path, parameters: Mapping[str, Any] | None = None) -> Diagr
     sources, targets = table.text("from"), table.text("to")
     if not sources:
         raise ErgaticError("the table has no transitions under its header.", Place(str(path)))
+    check_rate_units(table, "")
     names = _parameters(table, parameters or {})
     settings: dict[str, Any] = {"initial": sources[0], "transitions": path.name}
     places = {}

@@ -13,7 +13,7 @@ from ergatic.engine.diagram.block import Block, settings_of
 from ergatic.engine.diagram.diagram import Diagram
 from ergatic.engine.diagram.values import to_file
 from ergatic.engine.errors import ErgaticError, Place, suggest
-from ergatic.formats.output import write_text
+from ergatic.formats.output import check_output, write_text
 from ergatic.formats.parameters import Words
 from ergatic.formats.results import Study, columns_of, results_suffix, write_results
 from ergatic.formats.tables import TABLE_SUFFIXES
@@ -61,6 +61,8 @@ def save(item: Diagram | Result | Values | Study, path: FilePath) -> None:
         raise ErgaticError(f"save takes a diagram or results and then a path, not {type(item).__name__} first.")
     file = _as_path(path)
     if not isinstance(item, Diagram):
+        if diagram := getattr(item, "diagram", None):
+            check_output(file, input_files(diagram))
         write_results(file, columns_of(item, results_suffix(file)))
     elif (suffix := _suffix(file)) in (*_OTHER_SUFFIXES, ".npz", ".mat"):
         raise ErgaticError(f"a diagram is saved as YAML: end the name in .yaml, not {suffix}.", Place(str(file)))

@@ -27,13 +27,13 @@ def ratings_in_lines(
     """Yield each line's rating as soon as it has come. After a header, the lines are a table's rows."""
     header = ""
     for number, line in enumerate(map(str.strip, lines), 1):
-        if not line.strip(",;\t") or line.startswith("#"):
+        if not line.strip(",;\t") or line.casefold().startswith(("#", "sep=")):
             continue
         if not header and _is_header(line):
             header = line
             continue
         try:
-            rating = _in_row(header, line) if header else _alone(line)
+            rating = _in_row(header, line) if header else _alone(line.rstrip(",;\t").strip('"'))
             check_rating(rating)
         except ErgaticError as error:
             fault = ErgaticError(error.message, Place(source, number))

@@ -27,6 +27,9 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".od
 T = TypeVar("T")
 
 _PLAIN_NUMBER_BYTES = b"0123456789.,eE+- \n"
+_ERROR_VALUES = frozenset(
+    "#REF! #NAME? #VALUE! #DIV/0! #N/A #NULL! #NUM! #BEZUG! #WERT! #NV #ССЫЛКА! #ИМЯ? #ЗНАЧ! #Н/Д".split()  # noqa: SIM905
+)
 _COLUMN_OF_WORDS = re.compile("(?:note|comment|remark|source|description|unit)s?")
 
 
@@ -51,6 +54,7 @@ class Table:
         self._header = [name.strip() for name in sheet.header]
         self._header_line = sheet.header_line
         self._cells: list[list[str]] = [[] for _ in self._header]
+        self._checked_for_spills: set[int] = set()
         self._line_batches: list[Sequence[int]] = []
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self._header):
@@ -81,11 +85,15 @@ class Table:
         cells = list(map(str.strip, self._column(name)))
         if not allow_empty and not all(cells):
             raise self.error(cells.index(""), name, "it is empty. Fill it in, or delete the row.")
+        if not allow_empty and (faults := _ERROR_VALUES.intersection(cells)):
+            row = min(map(cells.index, faults))
+            raise self.error(row, name, f"{quoted(cells[row])} is a spreadsheet's error value. Mend the formula.")
         return cells
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """Return a column's finite numbers, or name the first cell that holds none."""
         cells = self._column(name)
+        self._warn_of_spilt_decimals(self._position(name))
         values = self._plain_numbers(cells)
         return np.array(self._cell_by_cell(name, parse_number), dtype=float) if values is None else values
 
@@ -95,6 +103,7 @@ class Table:
         def read(cell: str, mark: str | None) -> str:
             return cell.strip() if may_be_expression(cell) else spelt(parse_number(cell, mark))
 
+        self._warn_of_spilt_decimals(self._position(name))
         return self._cell_by_cell(name, read)
 
     def place(self, row: int, name: str) -> Place:
@@ -170,18 +179,22 @@ class Table:
         spellings = Counter(map(column_key, expect))
         for name in expect:
             if self.has(name) and spellings[column_key(name)] == 1:
-                position = self._only(name, self._positions[column_key(name)])
-                if name in ("rate", "rating", "value"):
-                    self._warn_of_spilt_decimals(position)
+                self._only(name, self._positions[column_key(name)])
 
     def _warn_of_spilt_decimals(self, position: int) -> None:
         """Digits in a column of notes, or with a leading zero, may be the decimals of the whole number before them."""
-        if self._separator != "," or position + 1 == len(self._header) or "." in "".join(self._cells[position]):
+        if self._separator != "," or position + 1 == len(self._header) or position in self._checked_for_spills:
             return
-        neighbour = self._header[position + 1]
-        is_for_words = _COLUMN_OF_WORDS.fullmatch(column_key(neighbour))
-        for line, whole, decimals in zip(self._lines, *self._cells[position : position + 2], strict=True):
-            if (is_for_words or re.match("0[0-9]", decimals)) and is_split_number(whole, decimals):
+        self._checked_for_spills.add(position)
+        neighbour, beside = self._header[position + 1], "\n" + "\n".join(self._cells[position + 1])
+        start = "[0-9]" if _COLUMN_OF_WORDS.fullmatch(column_key(neighbour)) else "0[0-9]"
+        if not re.search(f"\n{start}", beside):
+            return
+        cells = self._cells[position : position + 2]
+        if any("." in number and re.match(start, digits) for number, digits in zip(*cells, strict=True)):
+            return  # digits beside a number that has its decimals belong where they are
+        for line, whole, decimals in zip(self._lines, *cells, strict=True):
+            if re.match(start, decimals) and is_split_number(whole, decimals):
                 warn(
                     f"{self.source}:{line}: if {whole},{decimals} has a decimal comma, it was read as {whole}, and the "
                     f"rest went to the column {quoted(neighbour)}. Write {whole}.{decimals} or {whole}.0, with a point."
@@ -233,7 +246,13 @@ class Table:
         marks = set().union(*map(_typed_marks, self._cells))
         if self._separator == ";":
             return marks.pop() if len(marks) == 1 else None
-        return None if "," in marks else "."
+        # Decimals padded with zeros, as in 1.000, would not stand beside a bare 950.
+        is_grouped = any(cell.strip().isdecimal() for cell in cells) and any(map(_ends_like_thousands, cells))
+        return None if "," in marks or (is_grouped and not marks) else "."
+
+
+def _ends_like_thousands(cell: str) -> bool:
+    return type(cell) is str and cell.rstrip().endswith("0") and has_two_readings(cell)
 
 
 def _typed_marks(cells: Iterable[str]) -> set[str]:

@@ -258,6 +258,11 @@ class _Composer:
             for name in source:
                 values.setdefault(name, source[name])
                 spots.setdefault(name, source_spots[name])
+        if any(name.casefold() == "type" for name in (*values, *mapping.value)):  # a block's settings have any case
+            own = {name.casefold() for name in mapping.value}
+            values = {
+                name: value for name, value in values.items() if name in mapping.value or name.casefold() not in own
+            }
         mapping.value, mapping.spots = values | mapping.value, spots | mapping.spots
 
     def _spot_of_missing_value(self, parent: _Open) -> Spot:

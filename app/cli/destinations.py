@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PANEL = "Results"
+_OTHER_FORMATS = (".yaml", ".yml", ".slx", ".mdl", ".m", ".mat", ".npz", ".xlsx", ".xls", ".png", ".svg", ".pdf")
 
 
 @dataclass
@@ -50,6 +51,11 @@ class Destinations:
         return any(path in (STANDARD_OUTPUT, "/dev/stdout") for path in (self.csv, self.output))
 
     @property
+    def outlasts_a_closed_pipe(self) -> bool:
+        """Whether a file or a window is asked for, so that work must go on once nobody reads standard output."""
+        return self.wants_figure or any(path and goes_to_file(path) for path in (self.csv, self.output))
+
+    @property
     def wants_figure(self) -> bool:
         return self.plot is not None or self.show
 
@@ -67,6 +73,8 @@ class Destinations:
         for path in paths:
             if path != STANDARD_OUTPUT:
                 check_output(path, inputs)
+        if self.csv is not None and (suffix := Path(self.csv).suffix.lower()) in _OTHER_FORMATS:
+            raise typer.BadParameter(f"it writes CSV text, so the name cannot end in {suffix}.", param_hint="'--csv'")
         if len(set(map(os.path.realpath, paths))) < len(paths):
             raise typer.BadParameter("two results would go to the same file. Give each a name of its own.")
         if self.show:

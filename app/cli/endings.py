@@ -29,7 +29,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except (typer.Exit, typer.BadParameter):
             raise
         except BrokenPipeError:  # the reader has seen enough
-            _drop_standard_output()
+            drop_standard_output()
         except (Exception, KeyboardInterrupt) as error:
             if os.environ.get("ERGATIC_DEBUG"):
                 raise
@@ -42,7 +42,7 @@ def _end(error: BaseException) -> NoReturn:
     try:
         sys.stdout.flush()
     except OSError:
-        _drop_standard_output()
+        drop_standard_output()
     if isinstance(error, KeyboardInterrupt):
         note("Interrupted.")
         raise typer.Exit(INTERRUPTED)
@@ -58,7 +58,7 @@ def _end(error: BaseException) -> NoReturn:
     raise typer.Exit(FAILED)
 
 
-def _drop_standard_output() -> None:
+def drop_standard_output() -> None:
     """Python flushes standard output once more as it exits, and would complain."""
     with suppress(OSError), open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())

@@ -9,6 +9,7 @@ from ergatic.cli.terminal import say, say_json, say_table
 from ergatic.engine.diagram.values import to_float
 from ergatic.engine.markov.chain import markov_chain
 from ergatic.engine.markov.summary import summarise, tables
+from ergatic.views.text import counted
 
 
 def markov(
@@ -33,7 +34,8 @@ def markov(
     if as_json:
         say_json(summary)
         return
-    say(f"Chain '{summary['block']}': {summary['states']:,} states, {summary['transitions']:,} transitions.")
+    size = f"{counted(summary['states'], 'state')}, {counted(summary['transitions'], 'transition')}"
+    say(f"Chain '{summary['block']}': {size}.")
     say(summary["verdict"])
     _say_structure(summary)
     for title, header, rows in tables(summary):

@@ -26,6 +26,8 @@ from ergatic.views.text import counted, number
 
 Log = Annotated[bool, option("--log", help="Plot on a logarithmic scale.", panel="Results")]
 
+_MANY_ROWS = 500_000  # a second or more of writing
+
 
 def run(
     source: Source,
@@ -103,6 +105,8 @@ def rescue(result: Result | None, outputs: list[str], destinations: Destinations
     result = narrowed(result, outputs)
     note(f"The outputs in the last row, at t = {_moment(result, result.time[-1], 10)}:")
     note(table_text(flat_values(_last(result)).items(), digits=RUN_DIGITS))
+    if len(result.time) > _MANY_ROWS and destinations != Destinations():
+        note(f"Writing the {len(result.time):,} rows so far. Ctrl-C skips that.")
     with suppress(BrokenPipeError):
         try:
             destinations.deliver(with_time(result, outputs), lambda: plot(result, log=log), cut_short=True)

@@ -7,6 +7,7 @@ from contextlib import suppress
 import typer
 
 from ergatic.cli.destinations import Destinations
+from ergatic.cli.endings import drop_standard_output
 from ergatic.cli.options import Json, Measured, Only, Simulating, Source, chosen_outputs
 from ergatic.cli.run import Log, narrowed, rescue
 from ergatic.cli.terminal import RUN_DIGITS, complain, note, piped_lines, progress_bar, say, say_json, table_text
@@ -56,7 +57,7 @@ def step(
         if sys.stdin.isatty():
             _converse(session)
         else:
-            _follow_script(session)
+            _follow_script(session, destinations.outlasts_a_closed_pipe)
     except (ErgaticError, KeyboardInterrupt):
         if destinations != Destinations():
             rescue(session.simulation.result(), session.outputs, destinations, log)
@@ -148,7 +149,7 @@ def _time(text: str) -> float:
     return value
 
 
-def _follow_script(session: Session) -> None:
+def _follow_script(session: Session, outlasts_a_closed_pipe: bool) -> None:
     """Stop at the first line that fails, since the later ones would build on it."""
     for count, line in enumerate(piped_lines(), 1):
         if line.strip() and not line.lstrip().startswith("#"):
@@ -156,6 +157,10 @@ def _follow_script(session: Session) -> None:
                 session.obey(line)
             except ErgaticError as error:
                 raise ErgaticError(str(error), Place("standard input", count)) from None
+            except BrokenPipeError:
+                if not outlasts_a_closed_pipe:
+                    raise
+                drop_standard_output()
         if session.ended:
             return
 

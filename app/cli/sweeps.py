@@ -12,6 +12,7 @@ import typer
 
 from ergatic.cli.asking import Asking, Sharing
 from ergatic.cli.destinations import Destinations
+from ergatic.cli.endings import drop_standard_output
 from ergatic.cli.notation import assignments, bounded, listed_values
 from ergatic.cli.options import Json, Measured, Simulating, Source, option, usage_of
 from ergatic.cli.run import Log
@@ -154,8 +155,14 @@ def _working(sharing: Sharing, destinations: Destinations) -> Iterator[tuple[dic
         writers: list[Callable[[Columns], None]] = [stack.enter_context(streaming_csv(path)) for path in streamed]
 
         def append(rows: Columns) -> None:
-            for write in writers:
-                write(rows)
+            for write in list(writers):
+                try:
+                    write(rows)
+                except BrokenPipeError:
+                    if not destinations.outlasts_a_closed_pipe:
+                        raise
+                    writers.remove(write)
+                    drop_standard_output()
 
         keywords |= {"progress": stack.enter_context(progress_bar("Cases")), "on_rows": append if writers else None}
         yield keywords, dataclasses.replace(destinations, csv=None, output=None if output in streamed else output)

@@ -27,8 +27,11 @@ from ergatic.engine.markov.description import (
 from ergatic.engine.markov.formulas import Formulas, Vocabulary
 from ergatic.engine.markov.rates import Indices, add_up
 from ergatic.engine.symbolic.node import ONE, ZERO, Node
+from ergatic.engine.units import check_rate_units
 
 TRANSITION = ("from", "to", "rate")
+# Cyrillic letters that look like Latin ones in one case or the other, and characters that do not show.
+_LOOK_ALIKES = str.maketrans("авекмнорстухіјѕ", "abekmhopctyxijs", "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad")
 
 
 class ListedStates(list[str]):
@@ -84,7 +87,10 @@ def _from_file(vocabulary: Vocabulary, section: str, path: str, columns: tuple[s
 
 def _transition_columns(vocabulary: Vocabulary, data: Any) -> _Columns:
     if isinstance(data, str):
-        return _from_file(vocabulary, "transitions", data, TRANSITION)
+        columns = _from_file(vocabulary, "transitions", data, TRANSITION)
+        system = vocabulary.system
+        check_rate_units(system.table(data, TRANSITION), system.scope.diagram.simulation.time_unit)
+        return columns
     rows = []
     for index, entry in enumerate(entries(data, "transitions")):
         is_plain = isinstance(entry, Mapping) and tuple(entry) == TRANSITION
@@ -163,12 +169,14 @@ def _warn_of_twins(block: str, states: ListedStates, source: Indices, target: In
     is_loose = (np.bincount(source, minlength=len(states)) == 0) | (np.bincount(target, minlength=len(states)) == 0)
     first_alike: dict[str, int] = {}
     for state, name in enumerate(states if is_loose.any() else ()):
-        looks = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+        looks = " ".join(unicodedata.normalize("NFKC", name).casefold().translate(_LOOK_ALIKES).split()).rstrip(".")
         if looks.endswith("0"):
             looks = re.sub(r"^([0-9]+)[.,]0+$", r"\1", looks)  # a spreadsheet's 1.0 for 1
         twin = first_alike.setdefault(looks, state)
         if twin != state and (is_loose[twin] or is_loose[state]):
-            warn(f"{block}: '{states[twin]}' and '{name}' are two states. Spell them alike, or list its 'states'.")
+            hidden = "" if (states[twin] + name).isascii() else " They may differ in script, or by a hidden character."
+            advice = f"{hidden} Spell them alike, or list its 'states'."
+            warn(f"{block}: '{states[twin]}' and '{name}' are two states.{advice}")
             return
 
 

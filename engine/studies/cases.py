@@ -17,7 +17,7 @@ from ergatic.engine.symbolic.program import Array
 
 # Headers of columns that number the cases.
 _COUNTERS = ("case", "id", "no", "no.", "#", "№", "name", "label", "scenario")
-_NUMERIC = re.compile(r"(?=.*\d)[-+−\d\s.,eE%]+")
+_NUMERIC = re.compile(r"(?=.*\d)[-+−\d\s.,eE%/*^]+")
 _TOTALS = ("total", "sum", "итого", "всего", "разом", "всього")
 
 

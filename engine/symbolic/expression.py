@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple, NoReturn
 
-from ergatic.engine.errors import ErgaticError, suggest
+from ergatic.engine.errors import ErgaticError, suggest, warn
 from ergatic.engine.limits import EXPRESSION_DEPTH
 from ergatic.engine.symbolic.signal import Signal, as_signal, call, pick
 
@@ -17,6 +17,8 @@ ONE_ARGUMENT = (
     *("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil", "round", "sin", "cos", "tan", "asin", "acos"),
     *("atan", "sinh", "cosh", "tanh", "expm1", "log1p", "lgamma"),
 )
+# Only these take any number of arguments, and so would take the halves of 0,5 without complaint.
+_SPLIT_ARGUMENT = re.compile(r"\b(min|max)\((?=[^()]{0,200}, )[^()]{0,200}?(?<![\w.])(\d+,\d+)(?![\w.])")
 # The number of arguments of each function; 0 is any.
 _ARITY = {
     **dict.fromkeys((*ONE_ARGUMENT, "isnan", "sum", "prod"), 1),
@@ -249,6 +251,8 @@ class _Parser:
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Expression:
     parser = _Parser(text)
+    if found := _SPLIT_ARGUMENT.search(text):
+        warn(f"in {found[1]}(), {found[2]} is read as two arguments. Write a point, or a space after the comma.")
     try:
         parser.expression()
     except RecursionError:

@@ -38,6 +38,7 @@ def test_markov_says_why_a_measure_is_missing(cli):
     "text",
     [
         "0.03\n0.08\n\n# later\n0,02\n0.12\n6e-2",
+        'sep=;\n"0,03"\n0,08;\n0,02;\n0,12;\n0,06;\n',
         "rating\n0.03\n0.08\n0.02\n0.12\n0.06\n",
         "Time;Rating\n1;0,03\n2;0,08\n3;0,02\n4;0,12\n5;0,06\n",
     ],

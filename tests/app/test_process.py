@@ -104,6 +104,19 @@ def test_a_closed_pipe_ends_quietly_and_files_are_still_written(options):
     assert ended.returncode == 0 and ended.stderr.endswith("Wrote out.npz.\n") and "rror" not in ended.stderr
 
 
+@posix
+@pytest.mark.parametrize(
+    ("arguments", "last"),
+    [("step van_der_pol --csv out.csv", "2.0,"), ("sweep ergatic_safety --vary mu1=1:2:99 --csv - -o out.csv", "2.0,")],
+)
+def test_stepping_and_sweeping_go_on_for_their_files_after_a_pipe_closes(arguments, last):
+    reader, writer = os.pipe()
+    os.close(reader)
+    subprocess.run([*ERGATIC, *arguments.split()], input=b"step 1\nstep 1\n", stdout=writer, timeout=120, check=True)
+    os.close(writer)
+    assert Path("out.csv").read_text().splitlines()[-1].startswith(last)
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_standard_output_is_an_error():
     with open("/dev/full", "w") as full:

@@ -129,6 +129,7 @@ def test_measured_inputs(cli, options, y):
     [
         ("--csv nowhere/out.csv", 1, "does not exist"),
         ("--csv lag.yaml", 1, "its own input"),
+        ("--csv other.slx", 2, "cannot end in .slx"),
         ("--inputs in.csv --csv ./in.csv", 1, "its own input"),
         ("--parameters set.csv -o set.csv", 1, "its own input"),
         ("--csv .", 1, "folder"),

@@ -119,3 +119,8 @@ def test_frozen_modes_integrate_to_what_numpy_gives_point_by_point(text):
     times = (np.arange(200_000) + 0.5) / 100_000
     points = Program(parse(text).build(lambda name: Signal([TIME])).nodes)((), times)
     assert ergatic.simulate(sketch(x=(0, text)), stop=2)["x"][-1] == pytest.approx(2 * points.mean(), abs=3e-4)
+
+
+def test_a_decimal_comma_among_the_arguments_of_max_is_warned_of():
+    with pytest.warns(ergatic.ErgaticWarning, match=r"in max\(\), 0,25 is read as two arguments"):
+        assert ergatic.evaluate(sketch(y="max(0,25, t)"))["y"] == 25

@@ -76,3 +76,44 @@ def test_names_in_a_table_become_parameters(tmp_path):
     path.write_text("from,to,rate\non,off,1\noff,on,-2\n")
     with pytest.raises(ErgaticError, match=r"unit.csv:3:3: .*from 'off' to 'on' is -2"):
         ergatic.load(path)
+
+
+def chain_in(folder, rows, **simulation):
+    (folder / "rates.csv").write_text(rows, encoding="utf-8")
+    blocks = {"c": {"type": "MarkovChain", "transitions": str(folder / "rates.csv")}}
+    return ergatic.evaluate(ergatic.Diagram(blocks=blocks, outputs=["c.ok"], simulation=simulation))
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("from,to,rate,note\nok,down,0,002\ndown,ok,0.5\n", "0,002 has a decimal comma"),
+        ("from,to,Rate (1/year)\nok,down,1\n", "rates count in years and the diagram in hours"),
+        ("from,to,rate,unit\nok,down,1,per day\n", "rates count in days"),
+        ("from,to,rate\nok,down,1\ndown,ОК,1\n", "two states. They may differ in script"),
+        ("from,to,rate\nok,down,1\ndown,ok\u200b,1\n", "two states.*hidden character"),
+    ],
+)
+def test_a_likely_slip_in_a_table_of_rates_is_warned_of(tmp_path, rows, words):
+    with pytest.warns(ErgaticWarning, match=words):
+        chain_in(tmp_path, rows, time_unit="h")
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("from,to,rate,unit\nok,down,1,1/year\ndown,ok,3,1/h\n", "cell D3.*counts in hours, but other rates in years"),
+        ("from,to,rate\nok,#REF!,1\n", "cell B2.*error value"),
+        ("from\tto\trate\nok\tdown\t950\ndown\tok\t1.000\n", "cell C3.*ambiguous"),
+    ],
+)
+def test_a_table_of_rates_that_cannot_be_meant_is_refused(tmp_path, rows, words):
+    with pytest.raises(ErgaticError, match=words):
+        chain_in(tmp_path, rows)
+
+
+def test_a_result_is_not_saved_over_the_table_that_it_came_from(tmp_path):
+    (path := tmp_path / "own.csv").write_text(rows := "from,to,rate\nok,down,1\n")
+    with pytest.raises(ErgaticError, match="its own input"):
+        ergatic.save(ergatic.simulate(ergatic.load(path)), path)
+    assert path.read_text() == rows

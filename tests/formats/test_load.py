@@ -44,6 +44,7 @@ FORMS = {
     "Unicode minus": TANK.replace("-2", "\u22122"),
     "no-break spaces": TANK.replace("  ", "\u00a0\u00a0").replace(": ", ":\u00a0"),
     "merge key": "x-shared: &gain {type: Gain, gain: 7}\n" + TANK.replace("type: Gain", "<<: *gain"),
+    "merge key in capitals": "x-a: &gain {TYPE: Gain, Gain: 7}\n" + TANK.replace("type: Gain", "<<: *gain"),
     "format stated": f"---\nformat: 1\n{TANK}...\n",
 }
 

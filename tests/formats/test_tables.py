@@ -237,7 +237,7 @@ def test_rate_may_name_its_unit_of_time(name):
 @pytest.mark.parametrize("content", ["from,to,rate,note\na,b,1,5\n", "from,to,rate,x\na,b,1,05\n"])
 def test_decimals_in_the_next_column_are_warned_of(content):
     with pytest.warns(ErgaticWarning, match=r"rates\.csv:2: if 1,0?5 has a decimal comma"):
-        table(content)
+        table(content).numbers("rate")
 
 
 @pytest.mark.filterwarnings("error")

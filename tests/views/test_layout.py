@@ -105,6 +105,11 @@ SIMULINK = {
 }
 
 
+def test_a_block_does_not_turn_from_the_one_that_feeds_it_along_its_row():
+    in_a_row = {"plant": [200, 80, 280, 120], "sensor": [340, 85, 370, 115]}
+    assert not node_named(laid_out(control_loop(**SIMULINK | in_a_row)), "sensor").flipped
+
+
 def test_positions_are_honoured():
     netlist = laid_out(control_loop(**SIMULINK))
     assert {name: node_named(netlist, name).box for name in SIMULINK} == {k: Box(*box) for k, box in SIMULINK.items()}

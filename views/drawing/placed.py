@@ -191,8 +191,10 @@ def _face(node: Node, links: Sequence[tuple[Pin, Pin]], placed: set[Node]) -> No
         unusual = sum(side in ("top", "bottom") and side != common for side, common in zip(sides, usual, strict=False))
         return sum(_detour(a, b) for a, b in known) + (95 if ends_a_line else 25) * node.flipped + 35 * unusual
 
-    # A block faces left only to send its signal that way, or to take it from there if it has nothing to send.
+    # A block faces left only to send its signal that way, or to take it from there if it has nothing to send;
+    # and never away from a block that feeds it along its own row.
     may_flip = 2 * sum(reader.x < node.x + 10 for reader in readers) > len(readers) or not readers
+    may_flip &= not any(b.node is node and a.node.x < node.x and abs(a.node.y - node.y) < 15 for a, b in known)
     options: list[tuple[bool, Sequence[Side]]] = [(False, ()), *[(True, ())] * may_flip]
     is_plain_source = node.face.outline == "box" and [pin.label for pin in node.pins] == [""] and node.outputs
     if (is_junction(node) and len(node.pins) <= 4) or is_plain_source:
