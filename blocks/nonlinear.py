@@ -83,7 +83,9 @@ class RateLimiter(Block):
             return where(hit, y, last)
         if system.draft.locate_events:
             return _chasing(system, u, system.state(start, like), falling, rising)
-        hit, last, noted = system.each_step(), system.held(start, like), system.held(system.time)
+        hit, last, noted = system.each_step(), system.held(start, like), system.before(system.time)
+        if system.is_conditional:
+            system.reset(noted, system.edge(system.scope.enabled, "rising"), system.time)
         elapsed = system.time - noted
         y = where(elapsed > 0, limit(u, last + falling * elapsed, last + rising * elapsed), last)
         system.update(last, hit, y)
@@ -128,10 +130,10 @@ class Backlash(Block):
         y = limit(position, behind, ahead)
         system.reset(position, 1.0, call("clip", position, behind, ahead))
         if system.scope.restart is not None:
-            system.reset(position, system.scope.restart, self.initial)
-        if system.draft.locate_events:
+            system.reset(position, system.scope.restart, call("clip", self.initial, behind, ahead))
+        if system.draft.locate_events and system.scope.trigger is None:
             # Each turn of the input is an event, which notes where the gear lets go. Until the next, one flank drags.
-            rising = system.held(0.0, like=y)
+            rising = system.held(self.initial < behind, like=y)
             system.reset(rising, 1.0, system.rate(u) > 0)
             # Only min settles a tie the same way for the value and for its slope: by its first argument.
             pushed = -call("min", where(rising, -behind, math.inf), -position)

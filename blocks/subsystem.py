@@ -54,7 +54,7 @@ class Subsystem(Block):
         if enable is not None:
             scope.enabled &= (enable > 0).max()
             if self.on_enable == "reset":
-                again = system.edge(scope.enabled, "rising")
+                again = system.trigger(scope.enabled, "rising")
                 scope.restart = again if scope.restart is None else again | scope.restart
         if trigger is not None:
             scope.trigger = system.trigger(trigger, self.trigger_on) & scope.enabled

@@ -90,7 +90,7 @@ def needs_no_run(model: Model) -> bool:
 def _reads_time(model: Model) -> bool:
     """Whether the equations read the time, other than through the slots of a driver."""
     driven = {site.label for _, site in model.draft.drivers}
-    roots = [*model.derivatives, *model.outputs, *model.probes, *model.samples]
+    roots = [*model.derivatives, *model.outputs, *model.samples]
     nodes = walk([*roots, *(guard.margin for guard in model.guards)])
     readers = [node for node in nodes if any(arg.op == "time" for arg in node.args)]
     return any(node.op == "time" for node in roots) or any(
@@ -146,7 +146,8 @@ class _Approach:
         if not model.draft.stepwise:
             settings = dataclasses.replace(settings, solver="auto", rtol=min(settings.rtol, 1e-10))
         settings = dataclasses.replace(settings, max_step=None, output_step=None)
-        self.runner = Runner(dataclasses.replace(binding, settings=settings))
+        self.most_steps, self.motion = np.inf, np.empty(0)
+        self.runner = Runner(dataclasses.replace(binding, settings=settings), progress=self._watch_work)
         held = [leaf for leaf in {**model.resets, **model.updates} if leaf not in model.draft.bookkeeping]
         variables = [*model.states, *(leaf for leaf in held if leaf.op != "state" and leaf.owner)]
         self.places = [model.index(leaf) for leaf in variables]
@@ -172,18 +173,25 @@ class _Approach:
 
     def rest(self) -> Rest:
         runner, start = self.runner, self.runner.time
-        most_steps = max(_MOST_WORK / (self.model.derived(machine_code).size + 100), 1e4)
         span = first_span = self._first_span()
-        self._motion(start + span)
-        most_steps += 8 * runner.run.step_count
+        self.motion = self._motion(start + span)
+        affordable = max(_MOST_WORK / (self.model.derived(machine_code).size + 100), 1e4)
+        self.most_steps = affordable + 8 * runner.run.step_count
         while True:
-            steps = runner.run.step_count
-            span *= 8 if steps < most_steps / 100 else 2
-            motion = self._motion(start + span)
-            if (motion <= 1).all() and runner.drivers_have_settled() and (rest := self._confirmed(span)):
+            span *= 8 if runner.run.step_count < self.most_steps / 100 else 2
+            self.motion = self._motion(start + span)
+            if (self.motion <= 1).all() and runner.drivers_have_settled() and (rest := self._confirmed(span)):
                 return rest
-            if runner.run.step_count > most_steps or span > _LONGEST_SPANS * first_span:
-                raise self._restless(motion, f"is still moving at t = {runner.time:.3g}, where the search ends")
+            if runner.run.step_count > self.most_steps or span > _LONGEST_SPANS * first_span:
+                raise self._given_up()
+
+    def _watch_work(self, share: float) -> None:
+        """One stretch can take far more steps than those before it, as when chatter sets in."""
+        if self.runner.run.step_count > 2.5 * self.most_steps:
+            raise self._given_up()
+
+    def _given_up(self) -> ErgaticError:
+        return self._restless(self.motion, f"is still moving at t = {self.runner.run.t:.3g}, where the search ends")
 
     def _motion(self, end: float) -> Array:
         """Run on, and return how far each variable and output has moved, as a share of what counts as still."""
@@ -203,14 +211,19 @@ class _Approach:
         table = runner.table()
         rows, first = table[table[:, 0] >= begin, 1:], len(self.places)
         lowest[first:], highest[first:] = rows.min(axis=0), rows.max(axis=0)
-        self.peaks = np.maximum(self.peaks, np.maximum(-lowest, highest))
+        earlier_peaks, self.peaks = self.peaks, np.maximum(self.peaks, np.maximum(-lowest, highest))
+        stillness = (1e-7 if self.exact else 1e-9) * self.peaks
         floors = np.full(len(self.peaks), self.floor)
         if not self.exact:
-            # Nothing will polish the result, and a small value that keeps going one way is no noise.
+            # Nothing will polish the result. What grows or keeps going one way is no noise, however small it is,
+            # and what does so without slowing down is not about to stop.
             floors[: len(self.model.states)] = 10 * runner.run.state_atol
-            floors[np.abs(np.sign(np.diff(looks, axis=0)).sum(axis=0)) == len(_LOOKS)] = 1e-300
+            speeds = np.diff(looks, axis=0) / np.diff(_LOOKS, prepend=0)[:, None]
+            is_one_way = np.abs(np.sign(speeds).sum(axis=0)) == len(_LOOKS)
+            floors[is_one_way | (self.peaks > 2 * earlier_peaks)] = 1e-300
+            stillness[is_one_way & (np.abs(speeds[-1]) > 0.5 * np.abs(speeds[0]))] = 0.0
         with np.errstate(over="ignore"):
-            return (highest - lowest) / ((1e-7 if self.exact else 1e-9) * self.peaks + floors)  # type: ignore[no-any-return]
+            return (highest - lowest) / (stillness + floors)  # type: ignore[no-any-return]
 
     def _confirmed(self, span: float) -> Rest | None:
         """Return the rest point, unless the stillness is only a slow drift or a wait for a later time."""
@@ -254,7 +267,7 @@ class _Approach:
             )
 
         outputs, rates = later(model.outputs), later(model.derivatives)
-        stored = later([*model.probes, *model.samples, *(n for n in walk(model.samples) if n.op in ("lt", "le"))])
+        stored = later([*model.samples, *(n for n in walk(model.samples) if n.op in ("lt", "le"))])
         output_peaks, state_peaks = self.peaks[len(self.places) :, None], self.peaks[: len(model.states), None]
         return not (
             (later([guard.margin for guard in model.guards]) < 0).any()

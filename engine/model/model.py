@@ -33,7 +33,7 @@ class Model:
         self.draft = draft = scope.draft
         self.states = draft.states
         self.widths = {name: signal.width for name, signal in draft.outputs.items()}
-        self.stepwise = draft.stepwise or (not draft.locate_events and bool(draft.resets))
+        self.stepwise = draft.stepwise or (not draft.locate_events and bool(draft.resets or draft.followers))
 
         resets = _with_starts(draft)
         wired: Groups = {

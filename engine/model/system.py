@@ -36,6 +36,7 @@ class System:
         self.draft = scope.draft
         self.name = name
         self.site: Site = scope.site("blocks", name)
+        self._has_clock = False
         self._restarts: dict[Node, Signal] = {}  # when each variable goes back to its initial value
 
     @property
@@ -71,13 +72,18 @@ class System:
         """Change a variable as soon as a condition holds. All blocks see the change within that same instant."""
         if self._restarts:  # a restart comes first
             when = ~concatenate([self._restarts.get(leaf, as_signal(0.0)) for leaf in variable.nodes]) & when
-        self._assign(self.draft.resets, variable, self.scope.enabled & ~Signal([STARTING]) & when, to)
+        self._assign(self.draft.resets, variable, self._is_awake & self.scope.enabled & when, to)
+
+    @property
+    def _is_awake(self) -> Signal:
+        """1 once the initial values stand and, in a triggered subsystem, only at its triggers."""
+        return ~Signal([STARTING]) if self.scope.trigger is None else self.scope.trigger
 
     def update(self, variable: Signal, hit: Operand, to: Operand) -> None:
         """Change a variable at a sample hit, once every block has read its old value."""
         self._assign(self.draft.updates, variable, hit, to)
-        if self.draft.bookkeeping.isdisjoint(variable.nodes):
-            self.draft.samples += as_signal(to).nodes
+        if self._has_clock and self.draft.bookkeeping.isdisjoint(variable.nodes):
+            self.draft.samples += where(self.scope.enabled, to, 0.0).nodes
 
     def hold(self, value: Signal, hit: Signal, initial: Operand = 0.0) -> Signal:
         """Return the value that a signal had at the latest hit."""
@@ -87,16 +93,20 @@ class System:
 
     def before(self, initial: Operand, like: Signal | None = None) -> Signal:
         """Return a variable that takes, at each event, the value which what it `follow`s had just before."""
-        return self._note(self._widened(initial, like))
+        return self._note(self._if_enabled(self._widened(initial, like)))
 
     def follow(self, variable: Signal, signal: Signal) -> None:
-        self.draft.followers |= zip(variable.nodes, self._own(signal), strict=True)
+        if self.scope.trigger is None:
+            self.draft.followers |= zip(variable.nodes, self._own(signal), strict=True)
+        else:
+            self.update(variable, self.scope.trigger, signal)
 
     def jumps(self, signal: Signal) -> Signal:
         """Return 1 at an instant in which the signal jumps."""
         earlier = self.before(signal)
         self.follow(earlier, signal)
-        return Signal([INSTANT]) & (abs(signal - earlier) > 1e-9 * (abs(signal) + abs(earlier)) + 1e-12)
+        differs = abs(signal - earlier) > 1e-9 * (abs(signal) + abs(earlier)) + 1e-12
+        return Signal([INSTANT]) & ~call("isnan", earlier) & differs
 
     def delayed(self, signal: Signal, time: Signal, initial: Operand) -> Signal:
         """Return what a signal was a positive time ago, and `initial` until the run is that old."""
@@ -151,6 +161,7 @@ class System:
             return self.scope.trigger
         if period is None:
             raise ErgaticError("it needs a 'period', unless it stands in a triggered subsystem.")
+        self._has_clock = True
         timing = (period.expect(1, "period"), as_signal(offset).expect(1, "offset"))
         key = tuple(part.nodes[0].value if part.nodes[0].op == "const" else part.nodes[0] for part in timing)
         if key not in self.draft.clocks:
@@ -167,7 +178,7 @@ class System:
         """Return 1 at the end of every solver step. In a triggered subsystem, the trigger gives the steps."""
         if self.scope.trigger is not None:
             return self.scope.trigger
-        self.draft.stepwise = True
+        self.draft.stepwise = self._has_clock = True
         return self._once(self.time, 1.0) & self.scope.enabled
 
     def _once(self, stamp: Signal, condition: Operand) -> Signal:
@@ -181,10 +192,10 @@ class System:
         sign = call("sign", signal)
         side = self._note(sign)  # its sign, or half of where it was heading when it came to zero
         heading = where(abs(side) == 1, -side / 2, side)
-        self._assign(self.draft.resets, side, ~Signal([STARTING]), where(sign, sign, heading))
+        self._assign(self.draft.resets, side, self._is_awake, where(sign, sign, heading))
         rising = ((side == -1) & (sign >= 0)) | ((side <= 0) & (sign > 0))
         falling = ((side == 1) & (sign <= 0)) | ((side >= 0) & (sign < 0))
-        return ~Signal([STARTING]) & {"rising": rising, "falling": falling, "either": rising | falling}[kind]
+        return self._is_awake & {"rising": rising, "falling": falling, "either": rising | falling}[kind]
 
     def trigger(self, signal: Signal, kind: Edge) -> Signal:
         """Return a hit, for `update`, at each edge of any element of a signal."""
@@ -216,7 +227,7 @@ class System:
         for notice in self._notices(kind, condition, message, values):
             raised, holds = self._note(0.0), Signal([notice.condition])
             if kind == "caution":
-                self.update(raised, Signal([INSTANT]) & self.scope.enabled & holds, 1.0)
+                self.update(raised, Signal([INSTANT]) & self._is_awake & self.scope.enabled & holds, 1.0)
             else:
                 self.reset(raised, holds, 1.0)
             self.draft.alarms.append(notice._replace(condition=raised.nodes[0]))
@@ -281,16 +292,21 @@ class System:
         starts = self.draft.initial if self.draft.is_parametric(start.nodes) else self.draft.starts
         starts |= zip(leaves, self._own(start), strict=True)
 
+    def _if_enabled(self, start: Signal) -> Signal:
+        """Return an initial value that does not read a subsystem which is off, whose signals may be NaN."""
+        return start if self.draft.is_parametric(start.nodes) else where(self.scope.enabled, start, 0.0)
+
     def _started(self, leaves: list[Node], start: Signal) -> Signal:
-        self._initialise(leaves, start)
-        restart = self.scope.restart
+        """A restart lasts until the instant's sample hits, so that initial values are handed on as at the start."""
+        self._initialise(leaves, self._if_enabled(start))
+        restart, now = self.scope.restart, Signal([INSTANT]) & self.scope.enabled
         if self.is_conditional and not self.draft.is_parametric(start.nodes):
             has_run = self._note(0.0)  # a signal gives the initial value when the subsystem first runs
-            self.reset(has_run, 1.0, 1.0)
+            self.update(has_run, now, 1.0)
             restart = ~has_run if restart is None else ~has_run | restart
         if restart is not None:
-            self.reset(Signal(leaves), restart, start)
-            self._restarts |= dict.fromkeys(leaves, restart)
+            self._assign(self.draft.resets, Signal(leaves), now & restart, start)
+            self._restarts |= dict.fromkeys(leaves, now & restart)
         return Signal(leaves)
 
     def _note(self, initial: Operand) -> Signal:

@@ -12,6 +12,7 @@ from ergatic.engine.solvers.explicit import dormand_prince, fixed_step
 from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo, step_within_detail
 from ergatic.engine.solvers.rosenbrock import rosenbrock
 from ergatic.engine.solvers.run import DOPRI5, FLOW, OK, PROBES, STEP_FAILED, STIFF, Run
+from ergatic.engine.solvers.sinking import keep_sides
 from ergatic.engine.solvers.timing import SLACK, as_decimal, hair_after
 from ergatic.engine.solvers.vectors import first_not_finite
 
@@ -35,6 +36,8 @@ def take_step(run: Run) -> int:
         jump = min(jump, max(next_echo(run), hair_after(run.t)))
     end = jump if jump <= hair_after(run.horizon) else run.horizon
     status = _step_on_grid(run, end) if run.fixed_step > 0 else _step_within_tolerance(run, end)
+    if run.guard_count and status == OK:
+        keep_sides(run)
     run.t_end = run.t_step
     run.ends_in_event = run.stepwise or run.t_end >= jump or run.creeps > 0
     run.step_count += 1

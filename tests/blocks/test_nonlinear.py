@@ -110,3 +110,12 @@ def test_backlash_hands_on_the_slope_of_the_flank_that_drags(sign):
     result = ergatic.simulate(ergatic.Diagram(blocks=blocks, outputs=["limited", "slope"]), times=[0.1, 1, 10])
     assert sign * result["limited"] == pytest.approx([0, 0.75, 9.75])
     assert sign * result["slope"] == pytest.approx([0, 2, 2])
+
+
+def test_backlash_hands_on_its_true_initial_value():
+    blocks = {
+        "u": {"type": "Constant", "value": 2},
+        "play": {"type": "Backlash", "inputs": ["u"]},
+        "y": {"type": "RateLimiter", "inputs": ["play"]},
+    }
+    assert ergatic.evaluate(ergatic.Diagram(blocks=blocks, outputs=["y"]))["y"] == 1.5

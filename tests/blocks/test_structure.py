@@ -130,3 +130,64 @@ def test_a_block_whose_input_moved_while_it_was_off_goes_on_from_its_own_state(s
     }
     result = ergatic.simulate(ergatic.Diagram(blocks=blocks, outputs=["s"]), times=[0.5, 1.7, 2, 2.1])
     assert result["s"] == pytest.approx(expected)
+
+
+def inside(blocks, source, control, **settings):
+    """A diagram whose output `s` is that of the block `y` in a subsystem with the input `u`."""
+    port = "trigger" if "trigger_on" in settings else "enable"
+    inner = {"blocks": {"u": {"type": "Input"}, **blocks}, "outputs": ["y"], **settings}
+    subsystem = {"type": "Subsystem", "inputs": {"u": "u", port: "control"}, **inner}
+    return ergatic.Diagram(blocks={"u": source, "control": control, "s": subsystem}, outputs=["s"])
+
+
+ONE = {"type": "Constant", "value": 1}
+WINDOWS = {"type": "Pulse", "period": 2, "width": 1}
+COUNTER = {"type": "DiscreteIntegrator", "period": 1, "inputs": {"u": "one", "reset": "u"}}
+
+
+@pytest.mark.parametrize(
+    ("blocks", "expected"),
+    [
+        ({"y": {"type": "Relay", "on_at": 0.5, "off_at": -5, "inputs": ["u"]}}, [0, 0, 0]),
+        ({"y": {"type": "Backlash", "inputs": ["u"]}}, [0, 0, 0]),
+        ({"y": ONE, "end": {"type": "Stop", "inputs": ["u"]}}, [1, 1, 1]),
+        ({"y": COUNTER, "one": ONE}, [0, 1, 2]),
+    ],
+)
+def test_a_triggered_subsystem_sees_nothing_between_its_edges(blocks, expected):
+    between = {"type": "Pulse", "amplitude": 2, "period": 1, "width": 0.25, "delay": 0.25}
+    diagram = inside(blocks, between, {"type": "Pulse", "period": 1, "delay": 1}, trigger_on="rising")
+    assert ergatic.simulate(diagram, times=[1.1, 2.1, 3.1])["s"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("reader", "expected"),
+    [
+        ({"type": "Integrator", "inputs": {"u": "u", "initial": "x"}}, 0.5),
+        ({"type": "Derivative", "filter": 4, "inputs": ["x"]}, 1 - np.exp(-2)),
+        ({"type": "RateLimiter", "rising": 0.5, "period": 0.1, "inputs": ["x"]}, 0.25),
+    ],
+)
+def test_a_restart_hands_initial_values_on(reader, expected):
+    diagram = inside({"x": {"type": "Integrator", "inputs": ["u"]}, "y": reader}, ONE, WINDOWS, on_enable="reset")
+    assert ergatic.simulate(diagram, times=[0.5, 2.5, 4.5])["s"] == pytest.approx([expected] * 3)
+
+
+def test_a_rate_limiter_follows_its_input_in_an_enabled_subsystem_without_chatter():
+    diagram = inside({"y": {"type": "RateLimiter", "rising": 9, "inputs": ["u"]}}, {"type": "Sine"}, WINDOWS)
+    assert ergatic.simulate(diagram, times=[0.9, 2.9])["s"] == pytest.approx(np.sin([0.9, 2.9]))
+
+
+def test_a_subsystem_that_is_off_may_hold_a_nan():
+    blocks = {
+        "log": {"type": "Math", "function": "log", "inputs": ["u"]},
+        "y": {"type": "Derivative", "inputs": ["log"]},
+    }
+    diagram = inside(blocks, {"type": "Ramp", "initial": -1}, {"type": "Step", "time": 2})
+    assert ergatic.simulate(diagram, times=[0.5, 3])["s"] == pytest.approx([0, 0.5])
+
+
+def test_an_output_is_held_without_event_location_too():
+    diagram = inside({"y": {"type": "Gain", "inputs": ["u"]}}, {"type": "Clock"}, WINDOWS)
+    result = ergatic.simulate(diagram, times=[0.5, 1.5], solver="rk4", step=0.01, locate_events=False)
+    assert result["s"] == pytest.approx([0.5, 0.99])  # the last step at which it was on

@@ -190,3 +190,11 @@ def test_an_initial_value_from_a_signal_raises_no_false_event():
     result = ergatic.simulate(diagram, stop=math.inf)
     assert result.stopped
     assert result.time[-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("solver", ["auto", "stiff"])
+@pytest.mark.parametrize("order", [3, 4, 6])
+def test_a_response_that_leaves_zero_slowly_does_not_dip_below_it(order, solver):
+    lags = {f"x{k}": (0, f"{f'x{k - 1}' if k else '(t > 1)'} - x{k}") for k in range(order)}
+    diagram = sketch(**lags, below=f"x{order - 1} < 0", end=ergatic.blocks.Stop(inputs=["below"]))
+    assert not ergatic.simulate(diagram, solver=solver).stopped

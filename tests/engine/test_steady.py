@@ -136,3 +136,23 @@ def test_a_tiny_probability_is_not_at_rest_merely_for_being_tiny():
 def test_a_tiny_population_with_a_delay_grows_to_its_limit():
     late = Delay(time=1, inputs=["x"])
     assert steady_state(sketch(x=(1e-12, "0.01 * x * (1 - late)"), late=late))["x"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("port", "expected"), [("trigger", 1), ("enable", 2)])
+def test_a_sampler_of_the_time_that_never_runs_again_is_at_rest(port, expected):
+    hold = {"type": "ZeroOrderHold", "inputs": ["t"], **({"period": 1} if port == "enable" else {})}
+    blocks = {
+        "once": {"type": "Table", "times": [0, 1, 2.5], "values": [0, 1, 0], "interpolation": "hold"},
+        "s": {
+            "type": "Subsystem",
+            "blocks": {"t": {"type": "Clock"}, "y": hold},
+            "outputs": ["y"],
+            "inputs": {port: "once"},
+        },
+    }
+    assert steady_state(Diagram(blocks=blocks, outputs=["s"]))["s"] == expected
+
+
+def test_a_slow_drift_behind_a_delay_is_followed_to_its_end():
+    diagram = sketch(x=(1, "-1e-11 * late"), late=Delay(time=1, initial=1, inputs=["x"]))
+    assert steady_state(diagram)["x"] == pytest.approx(0, abs=1e-8)
