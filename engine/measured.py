@@ -50,14 +50,16 @@ def _rises(table: hooks.Table, name: str) -> bool:
 
 def _check_clock(table: hooks.Table, clock: str, times: Array, settings: Settings | None) -> None:
     """Times are taken as they stand, so warn of those that seem to be on another clock than the diagram's."""
-    file, theirs, ours = table.source, unit_of_time(clock), unit_of_time(settings.time_unit) if settings else ""
-    if theirs and theirs != (ours or ("seconds" if theirs.endswith("seconds") else theirs)):
+    theirs, ours = unit_of_time(clock), unit_of_time(settings.time_unit) if settings else ""
+    if not ours and theirs.endswith("seconds"):
+        ours = "seconds"
+    if theirs and ours and theirs != ours:
         warn(
-            f"{file}: the times in {quoted(clock)} are not converted to {ours or 'seconds'}. "
+            f"{table.source}: the times in {quoted(clock)} are not converted to {ours}. "
             "If the diagram counts in the same unit, call the column 'time'."
         )
     if settings and settings.start == 0 and times[0] > max(1e4, 10 * (times[-1] - times[0])):
-        warn(f"{file}: the times begin at {times[0]:.10g}, but the diagram's at 0, and they are not shifted.")
+        warn(f"{table.source}: the times begin at {times[0]:.10g}, but the diagram's at 0, and they are not shifted.")
 
 
 def measured(

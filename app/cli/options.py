@@ -62,13 +62,14 @@ class Source:
     ] = None
     partial: Annotated[bool, option("--partial", help="Leave out what cannot be imported from Simulink.")] = False
 
+    @functools.cached_property
     def assigned(self) -> dict[str, Any]:
         with usage_of("--set"):
             return parse_assignments(self.assignments or ())
 
     def load(self) -> Diagram:
         """Return the diagram with the given values: --set wins over a file, and a later one over an earlier."""
-        assigned = self.assigned()
+        assigned = self.assigned
         values: dict[str, Any] = {}
         for file in self.parameter_files or ():
             values |= read_parameters(file)
@@ -137,7 +138,7 @@ class Measured:
         for name, file in self._named_files():
             played = with_inputs(played, {name: file} if name else file)
         fed = [name for name in diagram.inlets if name not in played.inlets]
-        for name in source.assigned():
+        for name in source.assigned:
             if name in fed and name not in diagram.parameters:
                 raise typer.BadParameter(f"'{printable(name)}' also gets values from --inputs.", param_hint="'--set'")
         if self.hold:

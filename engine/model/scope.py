@@ -77,6 +77,7 @@ class Scope:
             site.adopt(signal.nodes)
             self.parameters[name] = self.settable(name, signal)
         for name, parameter in parameters.items():
+            self._check_size(name, parameter)
             self._bound(name, parameter)
 
     def _in_order(self, parameters: Mapping[str, Parameter], given: Mapping[str, Signal]) -> list[str]:
@@ -95,18 +96,20 @@ class Scope:
             message = f"parameters are defined in a circle: {hops}. Give one of them a number."
             raise self.site("parameters", circle[0]).error(message) from None
 
+    def _check_size(self, name: str, parameter: Parameter) -> None:
+        if parameter.size is None:
+            return
+        site, shape = self.site("parameters", name), self.parameters[name].shape or (1,)
+        try:
+            size = tuple(self.draft.numbers(self.signal(parameter.size).nodes).tolist())
+        except ErgaticError as error:
+            raise site.claim(error) from None
+        if size != shape:
+            actual, stated = (" by ".join(f"{n:g}" for n in lengths) for lengths in (shape, size))
+            raise site.error(f"{site.label}: its size is {actual}, but the diagram is built for {stated} (its size).")
+
     def _bound(self, name: str, parameter: Parameter) -> None:
         site, signal = self.site("parameters", name), self.parameters[name]
-        if parameter.size is not None:
-            try:
-                size = tuple(self.draft.numbers(self.signal(parameter.size).nodes).tolist())
-            except ErgaticError as error:
-                raise site.claim(error) from None
-            if size != (signal.shape or (1,)):
-                actual, stated = (" by ".join(f"{n:g}" for n in lengths) for lengths in (signal.shape or (1,), size))
-                raise site.error(
-                    f"{site.label}: its size is {actual}, but the diagram is built for {stated} (its size)."
-                )
         for setting, word in (("min", "least"), ("max", "most")):
             if (bound := getattr(parameter, setting)) is None:
                 continue

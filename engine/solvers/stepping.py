@@ -12,7 +12,7 @@ from ergatic.engine.solvers.explicit import dormand_prince, fixed_step
 from ergatic.engine.solvers.history import SAMPLE_POINTS, TERMS, fit_piece, guess_piece, next_echo, step_within_detail
 from ergatic.engine.solvers.rosenbrock import rosenbrock
 from ergatic.engine.solvers.run import DOPRI5, FLOW, OK, PROBES, STEP_FAILED, STIFF, Run
-from ergatic.engine.solvers.sinking import keep_sides
+from ergatic.engine.solvers.sides import keep_sides
 from ergatic.engine.solvers.timing import SLACK, as_decimal, hair_after
 from ergatic.engine.solvers.vectors import first_not_finite
 

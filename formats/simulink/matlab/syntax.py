@@ -124,8 +124,8 @@ def nested(body: Body) -> list[Statement]:
     return found
 
 
-def may_leave(body: Body) -> bool:
-    return any(isinstance(item, Command) and item.word in ("break", "return") for item in nested(body))
+def has_command(body: Body, *words: str) -> bool:
+    return any(isinstance(item, Command) and item.word in words for item in nested(body))
 
 
 def assigned_names(body: Body) -> list[str]:

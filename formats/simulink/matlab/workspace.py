@@ -1,10 +1,9 @@
-"""Workspaces: variables, and the statements that set them."""
+"""Carries out the statements of scripts and functions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
@@ -14,121 +13,32 @@ from ergatic.engine import limits
 from ergatic.engine.errors import ErgaticError
 from ergatic.formats.simulink.matlab import arrays, syntax, terms
 from ergatic.formats.simulink.matlab.arrays import EMPTY, elementwise, to_array
-from ergatic.formats.simulink.matlab.evaluator import Budget, Evaluator, Undefined, Unknown
+from ergatic.formats.simulink.matlab.evaluator import Budget, Undefined, Unknown
 from ergatic.formats.simulink.matlab.functions import place_of_extreme
 from ergatic.formats.simulink.matlab.matfile import read_mat
-from ergatic.formats.simulink.matlab.parser import parse_expression
 from ergatic.formats.simulink.matlab.session import Session
 from ergatic.formats.simulink.matlab.statements import parse_script
+from ergatic.formats.simulink.matlab.store import Store
 from ergatic.formats.simulink.matlab.syntax import Assignment, Body, Call, Command, For, Function, If, Name, Node
 from ergatic.formats.simulink.matlab.terms import Array, Variable
 from ergatic.formats.text import read_bytes, read_text
 
 # Commands that only show or tidy.
 HARMLESS = {"clc", "clear", "clearvars", "close", "format", "disp", "display", "fprintf", "warning", "coder", "assert"}
-# A value reached through more operations than this, as by a loop, is kept as a number.
-_LONGEST_ANCESTRY = 60
 
 
 class _Jump(Exception):
     """`return`, `break` or `continue`."""
 
 
-class Workspace(Evaluator):
-    """Variables, which fall back on those of `outer`. Those in `given` are the user's, and nothing overwrites them."""
+class Workspace(Store):
+    """Carries out statements on its variables."""
 
     def __init__(self, session: Session, outer: Workspace | None = None, owner: Any = None) -> None:
-        super().__init__(session.budget)
-        self.session, self.outer, self.owner = session, outer, owner
-        self.values: dict[str, Any] = {}
-        self.given: dict[str, Any] = {}
+        super().__init__(session, outer, owner)
         self.functions: dict[str, Function] = {}
-        # For values that are not kept as variables: what they were computed from.
-        self._origins: dict[str, frozenset[Variable]] = {}
         self._deciding: set[Variable] = set()
         self._origin = ""
-
-    def lookup(self, name: str) -> Any:
-        if name not in self.values:
-            if self.outer is None:
-                return None
-            self.outer.fixed = self.fixed
-            return self.outer.lookup(name)
-        self.session.names_read.add(name)
-        self.fixed |= self._origins.get(name, frozenset())
-        value = self.values[name]
-        return self.typed_parameter(value) if _is_parameter_object(value) else value
-
-    def origins(self, name: str) -> frozenset[Variable]:
-        return self._origins.get(name.partition(".")[0], frozenset())
-
-    @staticmethod
-    def typed_parameter(parameter: dict[str, Any]) -> Any:
-        """Return the value of a Simulink.Parameter."""
-        value, kind = parameter["Value"], parameter["DataType"]
-        if not isinstance(value, np.ndarray) or (isinstance(kind, str) and kind in ("auto", "double")):
-            return value
-        if isinstance(kind, str) and kind in (*terms.INTEGER_CLASSES, "single", "boolean"):
-            return terms.convert(value, kind.replace("boolean", "logical"))
-        return Unknown("a Simulink.Parameter", "has a fixed-point or user-defined type, which is not supported")
-
-    def value_of(self, text: str | Node) -> Any:
-        self.fixed = set()
-        try:
-            return self.evaluate(parse_expression(text) if isinstance(text, str) else text)
-        except RecursionError:
-            raise limits.EXPRESSION_DEPTH.error("the expression") from None
-
-    def define(self, name: str, value: Any, description: str = "") -> None:
-        """Set a variable, or a field by its dotted name."""
-        root, *fields = name.split(".")
-        self._supersede(name, self.held(name))
-        value = self._named(name, value, description)
-        for depth in range(len(fields), 0, -1):
-            holder = self.held(".".join([root, *fields[: depth - 1]]))
-            value = {**(holder if isinstance(holder, dict) else {}), fields[depth - 1]: value}
-        self._origins[root] = frozenset(self.fixed) | (self._origins.get(root, frozenset()) if fields else frozenset())
-        self.values[root] = value
-
-    def held(self, name: str) -> Any:
-        value: Any = self.values
-        for part in name.split("."):
-            value = value.get(part) if isinstance(value, dict) else None
-        return value
-
-    def _named(self, name: str, value: Any, description: str = "") -> Any:
-        """Return the value with each of its arrays made a Variable, so that what reads it can follow it."""
-        label = name.removesuffix(".Value")
-        for spelling in (label, label.replace(".", "_")):
-            if spelling in self.given:
-                self.session.names_read.add(spelling)
-                return self.given[spelling]
-        if isinstance(value, Unknown) and any(given.startswith(f"{label}.") for given in self.given):
-            return self.held(name) or value
-        if isinstance(value, dict):
-            self.budget.spend(len(value))
-            return {key: self._named(f"{name}.{key}", item) for key, item in value.items()}
-        if not isinstance(value, np.ndarray) or not self._keeps_name(value):
-            return value
-        if not terms.is_live(value) and any(term.ancestry > _LONGEST_ANCESTRY for term in terms.terms_in(value)):
-            value = self.numbers(value)
-        self.budget.spend(value.size)
-        variable = Variable(label, value, frozenset(self.fixed), self.owner, description)
-        return terms.elements_of(variable, terms.class_of(value))
-
-    def _supersede(self, name: str, old: Any) -> None:
-        """Mark what a name has held, so that no formula takes the name for that value any more."""
-        label = name.removesuffix(".Value")
-        if label in self.given:
-            return
-        if isinstance(old, dict):
-            for field, item in old.items():
-                self._supersede(f"{name}.{field}", item)
-        elif isinstance(old, np.ndarray) and self._keeps_name(old) and (variable := terms.whole_variable(old)):
-            variable.superseded |= variable.name == label and variable.owner is self.owner
-
-    def _keeps_name(self, value: Array) -> bool:
-        return 0 < value.size <= arrays.MOST_TERMS and value.ndim == 2 and value.dtype.kind != "c"
 
     def run(self, code: str, origin: str) -> None:
         """Carry out the statements that can be, and note the rest. `origin` says whose they are."""
@@ -242,8 +152,9 @@ class Workspace(Evaluator):
     def _loop(self, statement: For) -> None:
         values = to_array(self.numbers(self.evaluate(statement.values)))
         self._supersede(statement.variable, self.values.get(statement.variable))
+        may_leave = syntax.has_command(statement.body, "break", "return")
         with self._decided():
-            for column in self.budget.turns(values.shape[1] if values.size else 0, syntax.may_leave(statement.body)):
+            for column in self.budget.turns(values.shape[1] if values.size else 0, may_leave):
                 self.values[statement.variable] = values[:, [column]]
                 try:
                     self.perform(statement.body)
@@ -273,28 +184,6 @@ class Workspace(Evaluator):
             raise ErgaticError("no such script or data file is in the same folder")
         else:
             raise ErgaticError("only assignments are carried out")
-
-    def _clear(self, arguments: tuple[str, ...]) -> None:
-        """Forget variables, but none that the user gave."""
-        cut = arguments.index("-except") if "-except" in arguments else len(arguments)
-        wanted, spared = arguments[:cut], arguments[cut + 1 :]
-        if any(argument.startswith("-") for argument in wanted + spared):
-            raise ErgaticError("this option is not supported")
-        wanted = ("*",) if wanted[:1] in ((), ("all",), ("variables",), ("classes",)) else wanted
-        for name in list(self.values):
-            if any(fnmatchcase(name, p) for p in wanted) and not any(fnmatchcase(name, p) for p in spared):
-                self._supersede(name, self.values[name])
-                self._forget(name, self.values)
-
-    def _forget(self, name: str, holder: dict[str, Any]) -> None:
-        key = name.rpartition(".")[2]
-        if name in self.given:
-            return
-        if isinstance(value := holder.pop(key), dict):
-            fields = dict(value)
-            for field in value:
-                self._forget(f"{name}.{field}", fields)
-            holder |= {key: fields} if fields else {}
 
     def call_user(self, name: str, arguments: Callable[[], list[Any]]) -> tuple[Any, ...] | None:
         if name not in self.functions and name not in self.session.functions:
@@ -326,15 +215,12 @@ class FunctionWorkspace(Workspace):
         self.all_fixed: set[Variable] = set()
 
     def call(self, function: Function) -> tuple[Any, ...]:
-        self.perform_all(function.body)
-        missing = "is not set on every path through the function"
-        return tuple(self.values.get(name, Unknown(name, missing)) for name in function.outputs)
-
-    def perform_all(self, body: Body) -> None:
         try:
-            self.perform(_with_returns_last(body, self.budget))
+            self.perform(_with_returns_last(function.body, self.budget))
         except _Jump:
             raise ErgaticError("`return` inside a loop is not supported") from None
+        missing = "is not set on every path through the function"
+        return tuple(self.values.get(name, Unknown(name, missing)) for name in function.outputs)
 
     def perform(self, body: Body) -> None:
         for statement in body:
@@ -411,15 +297,10 @@ def _with_returns_last(body: Body, budget: Budget) -> Body:
     for number, statement in enumerate(body):
         if isinstance(statement, Command) and statement.word == "return":
             return body[:number]
-        inside = syntax.nested((statement,)) if isinstance(statement, If) else []
-        if isinstance(statement, If) and any(isinstance(item, Command) and item.word == "return" for item in inside):
+        if isinstance(statement, If) and syntax.has_command((statement,), "return"):
             then, otherwise = (
                 _with_returns_last(branch + body[number + 1 :], budget)
                 for branch in (statement.then, statement.otherwise)
             )
             return (*body[:number], If(statement.source, statement.line, statement.condition, then, otherwise))
     return body
-
-
-def _is_parameter_object(value: Any) -> bool:
-    return isinstance(value, dict) and "Value" in value and "DataType" in value

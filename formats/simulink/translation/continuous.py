@@ -209,7 +209,7 @@ def state_space(node: Node) -> Wire:
 
 @translates("TransportDelay")
 def transport_delay(node: Node) -> Wire:
-    if any(system.controls for system in node.enclosing()):
+    if node.is_conditional:
         node.note("here it also records its input while its subsystem is off")
     if node.context.fixed_step:
         node.note("Simulink interpolates the past linearly between its steps, and we do so to the solver's order")

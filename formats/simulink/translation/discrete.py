@@ -340,7 +340,7 @@ def initial_condition(node: Node) -> Wire:
     if node.imposed_rate() or u.rate.timing or (stated and stated.timing):
         node.sample()
         wire = node.formula("if({first}, {value}, {u})", first=first_hit(node), value=value, u=u, like=u)
-    elif any(system.controls for system in node.enclosing()):
+    elif node.is_conditional:
         age = node.add("Integrator", node.add("Constant", part="one", value=1.0), part="age", rate=CONTINUOUS)
         wire = node.formula("if({age} > 0, {u}, {value})", age=age, value=value, u=u, like=u)
     else:

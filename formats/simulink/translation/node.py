@@ -113,6 +113,11 @@ class Node:
     def system(self) -> Node:
         return self.parent or self
 
+    @property
+    def is_conditional(self) -> bool:
+        """Whether a subsystem around it runs only at times."""
+        return any(system.controls for system in self.enclosing())
+
     def enclosing(self) -> Iterator[Node]:
         """Yield the subsystems around it, from the nearest to the model itself."""
         node = self.parent

@@ -79,7 +79,7 @@ def rate_limiter(node: Node) -> Wire:
             node.period()
             return node.add("RateLimiter", u, initial=node.array("InitialCondition"), **slopes, **node.timing())
         node.outcome.notes.clear()
-    if any(system.controls for system in node.enclosing()):
+    if node.is_conditional:
         node.note("the time for which its subsystem is off does not count towards its limit, as it may in Simulink")
     if not (node.context.solver_step(node).timing and node.context.steps_are_known):
         if u.rate.timing:
